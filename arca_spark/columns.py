@@ -1,0 +1,22 @@
+"""Keys that all tables share."""
+
+MARKET = ["country", "channel"]
+SERIES = [*MARKET, "asin"]
+VERSION_MARKET = ["version", *MARKET]
+VERSION_SERIES = ["version", *SERIES]
+
+# Models learn from forecasts as they would have been made at weekly origins before the version.
+# Every day of history lies in the first four weeks of four such origins, and has a column for each.
+ORIGIN_STEP = 7
+ORIGINS_PER_DAY = 4
+TRAINED_LEADS = ORIGIN_STEP * ORIGINS_PER_DAY
+PAST_DEVICE_FORECASTS = [f"device_forecast_week_{week + 1}" for week in range(ORIGINS_PER_DAY)]
+
+OCCASIONS = ["holiday", "black_friday", "cyber_monday", "christmas", "event"]
+# Days before and after an occasion are counted up to this many.
+OCCASION_REACH = 30
+CALENDAR = [
+    "weekday",
+    "month",
+    *(f"{kind}_{occasion}" for occasion in OCCASIONS for kind in ("is", "days_before", "days_after")),
+]

@@ -1,0 +1,49 @@
+"""The errors that a user can cure, and the warnings that a run collects."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+EXAMPLES_SHOWN = 5
+
+
+class InputError(ValueError):
+    """Bad input or settings. Each problem names its place and its cure."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class RunError(RuntimeError):
+    """The input is sound, but the run could not finish."""
+
+
+@dataclass
+class Findings:
+    """Collects what is wrong or notable, so that a user hears all of it at once."""
+
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def problem(self, message: str) -> None:
+        if message not in self.problems:
+            self.problems.append(message)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def raise_problems(self) -> None:
+        if self.problems:
+            raise InputError(*self.problems)
+
+
+def examples(values: Iterable[object]) -> str:
+    """The first few values in quotes, and how many more there are."""
+    distinct = sorted({str(value) for value in values})
+    shown = ", ".join(repr(value[:60]) for value in distinct[:EXAMPLES_SHOWN])
+    more = len(distinct) - EXAMPLES_SHOWN
+    return f"{shown} and {more:,} more" if more > 0 else shown

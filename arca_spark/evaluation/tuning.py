@@ -1,0 +1,56 @@
+"""Searches settings with Optuna. It knows a search space and a loss, and nothing of the forecast."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+from arca_spark.errors import InputError
+
+# A list is a choice. A tuple is a range that is searched on a log scale, in whole numbers if its ends are.
+Space = Mapping[str, list[str] | tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Trial:
+    overrides: dict[str, Any]
+    loss: float
+
+
+def split_versions(versions: Sequence[date], horizon: int) -> tuple[list[date], list[date]]:
+    """The last third judges. Versions whose days reach into it take no part in the choice."""
+    judging = list(versions[-max(1, len(versions) // 3) :])
+    choosing = [version for version in versions if version + timedelta(horizon) <= judging[0]]
+    if not choosing:
+        raise InputError(
+            f"Tuning needs a version that ends before {judging[0]}, on which it is judged. "
+            "Give more history, earlier --versions or a smaller --horizon."
+        )
+    return choosing, judging
+
+
+def search(
+    space: Space, loss: Callable[[dict[str, Any]], float], seconds: float, most_trials: int | None, seed: int
+) -> list[Trial]:
+    """The first trial changes nothing. No trial starts that is likely to end after the budget."""
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=6))
+    started = time.monotonic()
+    trials = [Trial({}, loss({}))]
+    while len(trials) != most_trials and (time.monotonic() - started) * (1 + 1 / len(trials)) < seconds:
+        proposal = study.ask()
+        overrides = {name: _suggest(proposal, name, values) for name, values in space.items()}
+        trials.append(Trial(overrides, loss(overrides)))
+        study.tell(proposal, trials[-1].loss)
+    return trials
+
+
+def _suggest(trial: Any, name: str, values: list[str] | tuple[float, float]) -> Any:
+    if isinstance(values, list):
+        return trial.suggest_categorical(name, values)
+    if isinstance(values[0], int):
+        return trial.suggest_int(name, *values, log=True)
+    return round(trial.suggest_float(name, *values, log=True), 3)

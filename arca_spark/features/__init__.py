@@ -1,0 +1,1 @@
+"""Spark column expressions that make the CCAD table: country, channel, ASIN, day."""

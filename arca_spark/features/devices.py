@@ -1,0 +1,48 @@
+"""Device units, forecasts and prices, summed over the devices that each accessory fits."""
+
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from arca_spark.columns import PAST_DEVICE_FORECASTS, VERSION_MARKET
+from arca_spark.exact import exact_sum, weighted_mean
+
+
+def device_sets(pairs: pd.DataFrame, countries: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Accessories that fit the same devices share a set, so that each sum is taken once.
+
+    Returns each accessory's set and each set's devices, both as country, asin, device_set.
+    """
+    everywhere = pairs[pairs["country"].isna()].groupby("accessory_asin")["device_asin"].agg(frozenset).to_dict()
+    numbers: dict[frozenset[str], int] = {}
+    accessories, members = [], []
+    for country in countries:
+        fits = dict(everywhere)
+        for asin, devices in pairs[pairs["country"] == country].groupby("accessory_asin")["device_asin"]:
+            fits[asin] = fits.get(asin, frozenset()) | frozenset(devices)
+        accessories += [(country, asin, numbers.setdefault(devices, len(numbers))) for asin, devices in fits.items()]
+        members += [(country, asin, numbers[devices]) for devices in set(fits.values()) for asin in devices]
+    types = {"country": object, "asin": object, "device_set": float}
+    return pd.DataFrame(accessories, columns=list(types)).astype(types), pd.DataFrame(
+        members, columns=list(types)
+    ).astype(types)
+
+
+def summed_over_sets(device_days: DataFrame, members: DataFrame) -> DataFrame:
+    # Weights that followed each day's sales would carry those sales into the price.
+    weight = F.col("price_weight")
+    planners, built_in = F.bool_or("from_planners"), F.bool_or(~F.col("from_planners") & (F.col("device_forecast") > 0))
+    newest = F.col("device_forecast") + F.col(PAST_DEVICE_FORECASTS[0])
+    source = F.when(planners & built_in, "mixed").when(planners, "planners").otherwise("built_in")
+    return (
+        device_days.join(F.broadcast(members), ["country", "asin"], "inner")
+        .groupBy(*VERSION_MARKET, "device_set", "date")
+        .agg(
+            exact_sum("units").alias("device_units"),
+            weighted_mean("price", weight).alias("device_price"),
+            weighted_mean("discount", weight).alias("device_discount"),
+            *(exact_sum(name).alias(name) for name in ["device_forecast", *PAST_DEVICE_FORECASTS]),
+            F.try_divide(exact_sum(F.when(F.col("from_planners"), newest)), exact_sum(newest)).alias("planners_share"),
+            source.alias("device_forecast_source"),
+        )
+    )

@@ -1,0 +1,113 @@
+"""Reads each plan table as it stood on a given day."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date, timedelta
+from functools import reduce
+
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from arca_spark.columns import MARKET, ORIGIN_STEP, PAST_DEVICE_FORECASTS, SERIES, TRAINED_LEADS, VERSION_SERIES
+from arca_spark.features.span import Span
+from arca_spark.tables.raw import local_frame
+
+KNOWN_IN_ADVANCE = date(1800, 1, 1)
+_END_OF_TIME = date(9999, 1, 1)
+_RULE = "version date, country string, channel string, plan_version date, since date, until date"
+
+# Version, country, channel, the plan version to read, and the days for which to read it (end excluded).
+Rule = tuple[date, str, str, date, date, date]
+
+
+class Plans:
+    """A market's newest plan version replaces its older ones, from the first day that it covers."""
+
+    def __init__(self, tables: dict[str, DataFrame], span: Span) -> None:
+        self.span = span
+        self._tables = {
+            name: frame.withColumn("plan_version", F.coalesce("version", F.lit(KNOWN_IN_ADVANCE))).drop("version")
+            for name, frame in tables.items()
+        }
+        self._first_days: dict[str, dict[tuple[str, str], dict[date, date]]] = defaultdict(lambda: defaultdict(dict))
+        if tables:
+            rows = reduce(
+                DataFrame.union,
+                (f.select(F.lit(n).alias("table"), *MARKET, "plan_version", "date") for n, f in self._tables.items()),
+            )
+            for row in rows.groupBy("table", *MARKET, "plan_version").agg(F.min("date").alias("first")).collect():
+                self._first_days[row.table][row.country, row.channel][row.plan_version] = row.first
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._tables
+
+    def prices(self) -> DataFrame:
+        """One row per day: a price holds until the plan's next row."""
+        rows = self._under("prices", list(self._successions("prices"))).where(F.col("price") > 0)
+        following = F.lead("date").over(Window.partitionBy(*VERSION_SERIES, "plan_version").orderBy("date"))
+        held = rows.select(
+            *VERSION_SERIES,
+            F.greatest("date", "since", self.span.first_day).alias("first"),
+            F.least(F.date_sub(F.least(following, "until"), 1), self.span.last_day).alias("last"),
+            F.col("price").alias("planned_price"),
+        ).where(F.col("first") <= F.col("last"))
+        return held.select(*VERSION_SERIES, F.explode(F.sequence("first", "last")).alias("date"), "planned_price")
+
+    def lead_times(self) -> DataFrame:
+        rows = self._under("lead_times", list(self._successions("lead_times")))
+        in_force = (F.col("date") >= F.col("since")) & (F.col("date") < F.col("until"))
+        return rows.where(in_force & (F.col("vlt_days") > 0)).select(*VERSION_SERIES, "date", "vlt_days")
+
+    def device_forecasts(self) -> DataFrame:
+        """What planners expected of each day: one to four weeks before it, or at the version if it is ahead."""
+        rows = self._under("device_forecasts", list(self._origins()))
+        rows = rows.where((F.col("date") >= F.col("since")) & (F.col("date") < F.col("until")))
+        ahead = F.col("since") == F.col("version")
+        week = F.floor(F.datediff("date", "since") / ORIGIN_STEP)
+        return rows.groupBy(*VERSION_SERIES, "date").agg(
+            F.max(F.when(ahead, F.col("units"))).alias("planned_device_forecast"),
+            *(
+                F.max(F.when(~ahead & (week == index), F.col("units"))).alias(f"planned_{name}")
+                for index, name in enumerate(PAST_DEVICE_FORECASTS)
+            ),
+        )
+
+    def series(self) -> list[DataFrame]:
+        """The products that each version's newest plans name in each market."""
+        frames = []
+        for name in self._tables:
+            newest = [rule for rule in self._successions(name) if rule[-1] == _END_OF_TIME]
+            rows = self._under(name, newest).where(F.col("date") <= self.span.last_day)
+            if name != "prices":
+                rows = rows.where(F.col("date") >= F.col("version"))
+            price = F.col("price") if name == "prices" else F.lit(None).cast("double")
+            frames.append(rows.select("version", *SERIES, price.alias("planned_price")))
+        return frames
+
+    def _under(self, name: str, rules: list[Rule]) -> DataFrame:
+        table = self._tables[name]
+        return table.join(
+            F.broadcast(local_frame(table.sparkSession, rules, _RULE)), [*MARKET, "plan_version"], "inner"
+        )
+
+    def _successions(self, name: str) -> Iterator[Rule]:
+        for market, first_days in self._first_days[name].items():
+            for version in self.span.versions:
+                until = _END_OF_TIME
+                for plan_version in sorted((each for each in first_days if each <= version), reverse=True):
+                    since = min(plan_version, first_days[plan_version])
+                    if since < until:
+                        yield (version, *market, plan_version, since, until)
+                        until = since
+
+    def _origins(self) -> Iterator[Rule]:
+        for market, first_days in self._first_days["device_forecasts"].items():
+            plan_versions = sorted(first_days)
+            for version in self.span.versions:
+                for days_back in range(0, self.span.history_days + 1, ORIGIN_STEP):
+                    origin = version - timedelta(days_back)
+                    until = min(origin + timedelta(TRAINED_LEADS), version)
+                    if known := bisect_right(plan_versions, origin):
+                        end = until if days_back else version + timedelta(self.span.horizon)
+                        yield (version, *market, plan_versions[known - 1], origin, end)

@@ -1,0 +1,1 @@
+"""The models, in pandas and NumPy. Nothing here knows Spark or files."""

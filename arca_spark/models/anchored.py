@@ -1,0 +1,208 @@
+"""The default recipe: every stage starts from the product's recent level, and the trees learn what is left."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.signal import lfilter
+
+from arca_spark.columns import OCCASIONS, PAST_DEVICE_FORECASTS, TRAINED_LEADS
+from arca_spark.models.cases import Cases, Features
+from arca_spark.models.demand import Demand, mean_ahead
+from arca_spark.models.evidence import Evidence
+from arca_spark.models.level import HALF_LIVES, Level, fading_sums
+from arca_spark.models.lift import OFFER, Lift
+from arca_spark.models.outliers import corrected, is_outlier
+from arca_spark.models.panel import Panel, ratio
+from arca_spark.models.trend import Trend, fit_trend
+
+# A day's device units count half, and their running mean half, where that mean is about this.
+STEADY_DEVICE_UNITS = 3
+# The planners' bias counts half when it rests on this many device units.
+BIAS_PRIOR_UNITS = 20
+BIAS_HALF_LIFE = 84
+# Above this, an attach rate reflects sales to earlier buyers, and more devices would not bring it along.
+PLAUSIBLE_RATE = 1.0
+_NEAR_DAYS = 8
+
+
+@dataclass
+class Anchors:
+    """What this recipe learns before any tree."""
+
+    lift: Lift
+    units_trend: Trend
+    rate_trend: Trend
+
+
+class Anchored:
+    def __init__(self, panel: Panel, anchors: Anchors | None = None) -> None:
+        self.panel = panel
+        self.devices = _steadied(panel.filled("device_units"), panel.observed)
+        ahead = panel.filled("device_forecast")[:, panel.now :] * self._correction_ahead
+        devices = np.hstack([panel.filled("device_units")[:, : panel.now], ahead])
+        launch_rate, launch_units = (
+            panel.trait(name).to_numpy(float) for name in ("launch_attach_rate", "launch_units")
+        )
+        attached = launch_rate * mean_ahead(devices, panel)
+        # The built-in device forecast knows only history and prices, and as a driver would add nothing but its noise.
+        self.follows_planners = (
+            "devices" in anchors.lift.effects if anchors else panel.filled("planners_share")[:, panel.now :].any()
+        )
+        self.device_driver = _device_driver(devices)
+        drivers = {"sibling_discount": panel.filled("sibling_discount_mean")} | (
+            {"devices": self.device_driver}
+            if self.follows_planners
+            else {"device_discount": panel.filled("device_discount")}
+        )
+        self.demand = demand = Demand(
+            panel, drivers, np.where(attached > 0, attached, launch_units), anchors and anchors.lift
+        )
+        offer = np.exp(demand.lift.log_lift({name: demand.drivers[name] for name in OFFER}, panel))
+        self.rate = Level(panel, demand.units, self.devices * offer * demand.usable, demand.order_size, launch_rate)
+        self.anchors = anchors or Anchors(demand.lift, Trend({}), Trend({}))
+        self.noise, self.order_size = demand.noise, demand.order_size
+        self.launch_weight = demand.level.launch_weight
+
+    def past_cases(self, training_days: int) -> Cases:
+        """Also fits the trends, on those cases."""
+        demand, cases = self.demand, self.demand.past_cases(training_days)
+        units, weight, foreseen = cases.on_day(demand.units), demand.weight(cases), self._foreseen(cases)
+        self.anchors.units_trend = fit_trend(
+            cases, demand.signals(cases, demand.level), units, self._untrended(cases, foreseen), weight
+        )
+        # Against the device forecast, so that the rate does not run ahead of a decline that the forecast lags.
+        attached = self._anchor_rate(cases, foreseen) * cases.device_forecast * self._correction(cases)
+        self.anchors.rate_trend = fit_trend(
+            cases, demand.signals(cases, self.rate), units, attached, weight * (attached > 0)
+        )
+        return cases
+
+    def evidence(self, cases: Cases) -> Evidence:
+        demand, foreseen = self.demand, self._foreseen(cases)
+        signals, rate_signals = demand.signals(cases, demand.level), demand.signals(cases, self.rate)
+        baseline = self._untrended(cases, foreseen) * self.anchors.units_trend.factor(cases, signals)
+        rate = self._anchor_rate(cases, foreseen) * self.anchors.rate_trend.factor(cases, rate_signals)
+        shared, devices, weight = (
+            self._shared_features(cases, foreseen),
+            cases.on_day(self.devices),
+            demand.weight(cases),
+        )
+        return Evidence(
+            cases=cases,
+            device_units=devices,
+            base_rate=rate,
+            rate_weight=rate * devices * weight,
+            rate_features=rate_signals | shared,
+            default_rate=rate,
+            units=cases.on_day(demand.units),
+            weight=weight,
+            features=signals | shared | self._device_features(cases, foreseen),
+            device_correction=self._correction(cases),
+            baseline=baseline,
+        )
+
+    def correct(self, evidence: Evidence, rate: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
+        """The average of equation 6 is the anchored rate, so a lift that prices explain is no outlier."""
+        assert evidence.baseline is not None
+        erratic = is_outlier(rate, evidence.base_rate, threshold)
+        rate = corrected(rate, erratic, evidence.base_rate)
+        ceiling = PLAUSIBLE_RATE + ratio((1 + threshold) * evidence.baseline, evidence.cases.device_forecast, np.inf)
+        return np.minimum(rate, ceiling), erratic | (rate > ceiling)
+
+    def _foreseen(self, cases: Cases) -> Features:
+        return {
+            "price_cut": self.demand.foreseen_price_cut(cases),
+            "sibling_discount": self._foreseen_discount(cases, "sibling_discount_mean"),
+            "device_discount": self._foreseen_discount(cases, "device_discount"),
+            "devices": _device_driver(cases.device_forecast * self._correction(cases)),
+        }
+
+    def _foreseen_discount(self, cases: Cases, name: str) -> np.ndarray:
+        """Other products' prices count as planned if any accessory's are, or if they move within the horizon."""
+        values, now = self.panel.filled(name), self.panel.now
+        planned = self.panel.flag("price_planned")[:, now:].any() | (np.ptp(values[:, now - 1 :], axis=1) > 0.02)
+        return self.demand.foreseen(cases, values, planned)
+
+    def _untrended(self, cases: Cases, foreseen: Features) -> np.ndarray:
+        """Devices that sell as never before add at most a plausible rate."""
+        demand = self.demand
+        drivers = {name: values for name, values in foreseen.items() if name in demand.drivers}
+        if not self.follows_planners:
+            return demand.untrended(cases, drivers)
+        usual = demand.untrended(cases, drivers | {"devices": cases.at_origin(self._usual_device_driver)})
+        ceiling = np.where(
+            cases.at_origin(demand.level.days_seen) > 0, 4 * usual + PLAUSIBLE_RATE * cases.device_forecast, np.inf
+        )
+        return np.minimum(demand.untrended(cases, drivers), ceiling)
+
+    @cached_property
+    def _usual_device_driver(self) -> np.ndarray:
+        return self.demand.usual(self.device_driver, HALF_LIVES[1])
+
+    def _anchor_rate(self, cases: Cases, foreseen: Features) -> np.ndarray:
+        values = {
+            name: foreseen[name] if name in foreseen else cases.on_day(self.demand.drivers[name]) for name in OFFER
+        }
+        return cases.at_origin(self.rate.value) * np.exp(
+            sum(self.demand.effect(cases, name, values[name]) for name in OFFER)
+        )
+
+    @cached_property
+    def _planners_bias(self) -> np.ndarray:
+        """At each origin, device units over what the planners had forecast for them."""
+        panel = self.panel
+        share, forecast = panel.filled("planners_share") * panel.observed, panel.filled(PAST_DEVICE_FORECASTS[0])
+        miss = fading_sums((panel.filled("device_units") - forecast) * (share > 0), panel, BIAS_HALF_LIFE)
+        return np.clip(1 + miss / (fading_sums(forecast * share, panel, BIAS_HALF_LIFE) + BIAS_PRIOR_UNITS), 0.25, 4)
+
+    @property
+    def _correction_ahead(self) -> np.ndarray:
+        return 1 + self.panel.filled("planners_share")[:, self.panel.now :] * (self._planners_bias[:, -1:] - 1)
+
+    def _correction(self, cases: Cases) -> np.ndarray:
+        return 1 + cases.on_day(self.panel.filled("planners_share")) * (cases.at_origin(self._planners_bias) - 1)
+
+    def _shared_features(self, cases: Cases, foreseen: Features) -> Features:
+        demand, panel = self.demand, self.panel
+        programs = np.unique(panel.trait("program").to_numpy(str), return_inverse=True)
+        elsewhere = [fading_sums(panel.filled("other_market_units") * demand.usable, panel, h) for h in HALF_LIVES[1:]]
+        days = [fading_sums(1.0 * demand.usable, panel, h) for h in HALF_LIVES[1:]]
+        return {
+            "lead": np.minimum(cases.lead, TRAINED_LEADS - 1),
+            "weekday": cases.daily("weekday"),
+            "order_size": demand.order_size[cases.product],
+            "price_cut": foreseen["price_cut"] - cases.at_origin(demand.usual(demand.drivers["price_cut"])),
+            "sibling_discount": foreseen["sibling_discount"],
+            "device_discount": foreseen["device_discount"],
+            "cannot_ship": cases.on_day(demand.drivers["cannot_ship"]),
+            "other_markets_trend": cases.at_origin((elsewhere[0] + 5) / (ratio(elsewhere[1], days[1]) * days[0] + 5)),
+            "days_before_occasion": np.min([cases.daily(f"days_before_{name}") for name in OCCASIONS], axis=0).clip(
+                0, _NEAR_DAYS
+            ),
+            "days_after_occasion": np.min([cases.daily(f"days_after_{name}") for name in OCCASIONS], axis=0).clip(
+                0, _NEAR_DAYS // 2
+            ),
+            **{f"program={name}": programs[1][cases.product] == code for code, name in enumerate(programs[0])},
+        }
+
+    def _device_features(self, cases: Cases, foreseen: Features) -> Features:
+        recent, longer = (self.demand.usual(self.devices, half_life) for half_life in HALF_LIVES[1:])
+        return {
+            "device_forecast_vs_recent": foreseen["devices"] - cases.at_origin(self._usual_device_driver),
+            "device_trend": cases.at_origin((recent + 0.5) / (longer + 0.5)),
+        }
+
+
+def _device_driver(devices: np.ndarray) -> np.ndarray:
+    return np.log(devices + 0.5)
+
+
+def _steadied(device_units: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Device units drawn towards their running mean where they are few.
+
+    An accessory sold on a day without a device sale then still counts towards its attach rate.
+    """
+    fade = [1, -(0.5 ** (1 / HALF_LIVES[1]))]
+    mean = ratio(lfilter([1], fade, device_units * observed), lfilter([1], fade, 1.0 * observed))
+    return mean + (device_units - mean) * mean / (mean + STEADY_DEVICE_UNITS)

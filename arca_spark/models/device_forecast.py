@@ -1,0 +1,57 @@
+"""The built-in device forecast, which fills whatever the planners' table leaves open."""
+
+import numpy as np
+import pandas as pd
+
+from arca_spark.columns import ORIGIN_STEP, ORIGINS_PER_DAY, PAST_DEVICE_FORECASTS
+from arca_spark.models.cases import Cases, future_cases
+from arca_spark.models.demand import Demand
+from arca_spark.models.panel import Panel
+from arca_spark.models.trend import Trend, fit_trend
+
+KEPT = ["version", "country", "channel", "asin", "date", "units", "price", "discount"]
+FORECASTS = ["device_forecast", *PAST_DEVICE_FORECASTS]
+SCHEMA = (
+    "version date, country string, channel string, asin string, date date, units double, price double, "
+    f"discount double, price_weight double, from_planners boolean, {', '.join(f'{name} double' for name in FORECASTS)}"
+)
+
+
+def device_forecasts(days: pd.DataFrame, training_days: int) -> pd.DataFrame:
+    """Forecasts one market's devices from the version, and from each earlier origin as it could have then."""
+    panel = Panel(days)
+    planned = np.stack(
+        [panel[f"planned_{name}"] if f"planned_{name}" in days else np.full(panel.shape, np.nan) for name in FORECASTS]
+    )
+    built_in = _built_in(panel, training_days) * panel.flag("active")
+    forecasts = np.where(np.isnan(planned), built_in, planned)[:, panel.row, panel.column]
+    return days[KEPT].assign(
+        # A device that has yet to sell still counts a little towards the price.
+        price_weight=(days["daily_units"] + 1e-3) * days["active"],
+        from_planners=~np.isnan(planned[:2]).all(0)[panel.row, panel.column],
+        **dict(zip(FORECASTS, forecasts, strict=True)),
+    )
+
+
+def _built_in(panel: Panel, training_days: int) -> np.ndarray:
+    demand = Demand(panel, {}, panel.trait("launch_units").to_numpy(float))
+    past = demand.past_cases(training_days)
+    untrended = demand.untrended(past, {"price_cut": demand.foreseen_price_cut(past)})
+    trend = fit_trend(
+        past, demand.signals(past, demand.level), past.on_day(demand.units), untrended, demand.weight(past)
+    )
+    forecasts = np.zeros((len(FORECASTS), *panel.shape))
+    _fill(forecasts[0], demand, future_cases(panel), trend)
+    for week in range(ORIGINS_PER_DAY):
+        product, day = (
+            np.mgrid[: panel.shape[0], panel.origins[0] + week * ORIGIN_STEP : panel.now].reshape(2, -1)
+            if panel.origins[0] + week * ORIGIN_STEP < panel.now
+            else np.zeros((2, 0), int)
+        )
+        origin = (day - panel.origins[0]) // ORIGIN_STEP - week
+        _fill(forecasts[week + 1], demand, Cases(panel, product, origin, day), trend)
+    return forecasts
+
+
+def _fill(forecast: np.ndarray, demand: Demand, cases: Cases, trend: Trend) -> None:
+    forecast[cases.product, cases.day] = demand.expected(cases, {"price_cut": demand.foreseen_price_cut(cases)}, trend)

@@ -1,0 +1,57 @@
+"""Cleans the history that levels are taken from: closed days out, wholesale lots trimmed."""
+
+import numpy as np
+
+from arca_spark.models.panel import Panel, ratio
+
+# A day without any sale is a closure only where three such weekdays in four sell this much.
+BUSY_MARKET_UNITS = 15
+SPIKE_MULTIPLE = 3
+# Trimming may cost a group this share of its units. The rest is given back, spread over all days.
+TRIMMED_AT_MOST = 0.1
+FIRST_ORDER_DISCOUNT = 0.8
+LOCAL_HALF_LIFE = 14
+# A product's own noise counts as much as the group's after this many selling days.
+NOISE_PRIOR_DAYS = 5
+
+
+def usable_days(panel: Panel) -> np.ndarray:
+    """Observed days, without closures that no weekday or holiday accounts for."""
+    units, weekday = panel.daily("market_units"), panel.daily("weekday")
+    closed = np.zeros(panel.shape[1], bool)
+    for day in range(7):
+        same = (weekday == day) & ~np.isnan(units)
+        if same.any() and np.quantile(units[same], 0.25) >= BUSY_MARKET_UNITS:
+            closed |= same & (units == 0)
+    return panel.observed & ~(closed & (panel.daily("is_holiday") != 1))
+
+
+def local_mean(units: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """The units to expect on each day, from the weeks on both sides of it."""
+    days = np.arange(units.shape[1])
+    near = (0.5 ** (days / LOCAL_HALF_LIFE))[np.abs(days[:, None] - days)]
+    return exposure * ratio(units @ near, exposure @ near)
+
+
+def without_spikes(units: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Trims days that are far above both the expected units and the product's usual selling day."""
+    usual_day = ratio(units.sum(1), (units > 0).sum(1))[:, None]
+    trimmed = np.minimum(units, SPIKE_MULTIPLE * np.maximum(usual_day, expected))
+    return trimmed * max(1.0, float(ratio((1 - TRIMMED_AT_MOST) * units.sum(), trimmed.sum())))
+
+
+def without_first_order(units: np.ndarray, panel: Panel) -> np.ndarray:
+    """A history that begins with the first sale begins with a sale for certain, which flatters a slow seller."""
+    product, first = np.arange(len(units)), panel.observed.argmax(1)
+    late = first > panel.observed.any(0).argmax()
+    units = units.copy()
+    usual_day = ratio(units.sum(1), (units > 0).sum(1))
+    units[product, first] -= late * FIRST_ORDER_DISCOUNT * np.minimum(units[product, first], np.minimum(usual_day, 1e9))
+    return units
+
+
+def noise(units: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Each product's daily variance over its mean: 1 for Poisson sales, more for large orders."""
+    days, own = (units > 0).sum(1), ratio(((units - expected) ** 2).sum(1), units.sum(1))
+    group = np.median(own[days > 1]) if (days > 1).any() else 1.0
+    return (days * own + NOISE_PRIOR_DAYS * group) / (days + NOISE_PRIOR_DAYS)

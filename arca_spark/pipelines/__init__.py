@@ -1,0 +1,1 @@
+"""Pipelines wire tables, features, models, evaluation and tracking into the commands."""

@@ -1,0 +1,137 @@
+"""What every command that writes has in common: Spark, checked input, the locked output and a tracked run."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass, replace
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+from arca_spark import __version__
+from arca_spark.errors import Findings
+from arca_spark.features.ccad import Features
+from arca_spark.models.pool_job import PoolJob
+from arca_spark.pipelines.stages import Results, features_for, run_pools
+from arca_spark.progress import Progress
+from arca_spark.session import start_spark
+from arca_spark.settings import Settings
+from arca_spark.settings.loading import flatten
+from arca_spark.tables.inputs import Inputs
+from arca_spark.tables.output import Output, open_output
+from arca_spark.tables.reading import read_folder
+from arca_spark.tables.storage import LocalStorage
+from arca_spark.tracking.run import Tracker
+from arca_spark.tracking.store import Store, check_reachable, find_store
+
+
+@dataclass(frozen=True)
+class Request:
+    output: str
+    settings: Settings
+    progress: Progress
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """Where a finished job left its results."""
+
+    folder: str
+    warnings: list[str]
+    run_id: str | None
+    store: Store | None
+
+
+@dataclass
+class Job:
+    name: str
+    settings: Settings
+    progress: Progress
+    output: Output
+    store: Store
+    tracker: Tracker
+    found: Findings
+    # What was read: for each table its source, rows and fingerprint.
+    sources: dict[str, Any]
+
+    def features(self, inputs: Inputs, versions: Sequence[date]) -> Features:
+        with self.progress.stage("Building features"):
+            features = features_for(inputs, versions, self.settings, self.found)
+            return replace(features, frame=self.output.stage("features", features.frame))
+
+    def pools(self, features: Features, job: PoolJob, **models: Any) -> Results:
+        self.tracker.require()
+        return run_pools(
+            features,
+            job,
+            lambda packed: self.output.stage("pools", packed, by_version=False),
+            self.progress,
+            self.found,
+            **models,
+        )
+
+    def manifest(self, **facts: Any) -> dict[str, Any]:
+        return {
+            "job": self.name,
+            "release": __version__,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            "mlflow_run_id": self.tracker.run_id,
+            **facts,
+            "warnings": self.found.warnings,
+            "inputs": self.sources,
+            "settings": self.settings.model_dump(mode="json"),
+            "seconds": self.progress.seconds,
+        }
+
+    @property
+    def receipt(self) -> Receipt:
+        return Receipt(self.output.root, self.found.warnings, self.tracker.run_id, self.tracker.store)
+
+    def track_setup(self, **extra: Any) -> None:
+        used = self.settings.model_dump(mode="json", exclude={"demo"})
+        data = {
+            name: {"rows": table["rows"], "fingerprint": table["fingerprint"]} for name, table in self.sources.items()
+        }
+        self.tracker.parameters(dict(flatten(used | {"data": data} | extra)))
+
+
+@contextmanager
+def checked_input(folder: str, settings: Settings, progress: Progress) -> Iterator[Inputs]:
+    check_reachable(settings.tracking)
+    with progress.stage("Starting Spark"):
+        spark = start_spark()
+    with progress.stage("Reading and checking input"):
+        inputs = read_folder(spark, folder, settings.input)
+    try:
+        yield inputs
+    finally:
+        inputs.release()
+
+
+@contextmanager
+def open_job(name: str, request: Request, inputs: Inputs | None, label: object = "") -> Iterator[Job]:
+    settings, console = request.settings, request.progress.console
+    found = Findings(warnings=list(inputs.warnings) if inputs else [])
+    sources = {table: asdict(summary) for table, summary in inputs.summaries.items()} if inputs else {}
+    with ExitStack() as stack:
+        output = stack.enter_context(
+            open_output(start_spark(), request.output, lambda: console.print("Waiting for another run on this output"))
+        )
+        local = isinstance(output.storage, LocalStorage)
+        store = find_store(settings.tracking, Path(output.root) if local else Path.cwd())
+        if settings.tracking.enabled and store.folder and not local:
+            found.warn(
+                f"SQLite needs a local disk, so runs are tracked in {store.folder}. Set tracking.uri to share them."
+            )
+        tracker = Tracker(
+            store if settings.tracking.enabled else None,
+            settings.tracking.experiment,
+            name,
+            f"{name} {label}".strip(),
+            found,
+        )
+        try:
+            yield Job(name, settings, request.progress, output, store, tracker, found, sources)
+        except BaseException:
+            tracker.finish("FAILED")
+            raise
+        tracker.finish("FINISHED")

@@ -1,0 +1,70 @@
+"""Adds up what the pools reported, for manifests, MLflow and the closing summary."""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+from arca_spark.tracking.run import key
+
+Report = dict[str, Any]
+
+
+def facts(reports: list[Report]) -> dict[str, Any]:
+    methods = _added(reports, "methods")
+    return {
+        "rows": {"features": sum(report["feature_rows"] for report in reports), "forecasts": sum(methods.values())},
+        "markets": len({(report["country"], report["channel"]) for report in reports}),
+        "pools": len(reports),
+        "tasks": len({report["task"] for report in reports}),
+        "methods": methods,
+        "device_forecast_sources": _added(reports, "device_forecast_sources"),
+        "failed_pools": [
+            {name: report[name] for name in ("country", "channel", "error")} for report in reports if "error" in report
+        ],
+        **_measures(reports),
+    }
+
+
+def tracked_metrics(reports: list[Report]) -> dict[str, float | None]:
+    markets = defaultdict(list)
+    for report in reports:
+        markets[report["country"], report["channel"]].append(report)
+    metrics = _measures(reports) | {key("rows", method): rows for method, rows in _added(reports, "methods").items()}
+    for market, own in markets.items():
+        metrics |= {key("market", *market, name): value for name, value in _measures(own).items()}
+    return metrics
+
+
+def importances(reports: list[Report]) -> dict[str, dict[str, float]]:
+    """Each stage's features by their share of the gain, with pools weighted by their recent units."""
+    stages: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for report in reports:
+        for stage, shares in report.get("importances", {}).items():
+            for feature, share in shares.items():
+                stages[stage][feature] += share * (report["recent_units"] + 1)
+    return {
+        stage: {
+            name: round(gains[name] / sum(gains.values()), 4) for name in sorted(gains, key=lambda name: -gains[name])
+        }
+        for stage, gains in stages.items()
+    }
+
+
+def _added(reports: list[Report], name: str) -> dict[str, Any]:
+    total: Counter[str] = Counter()
+    for report in reports:
+        total.update(report.get(name, {}))
+    return dict(total.most_common())
+
+
+def _measures(reports: list[Report]) -> dict[str, float | None]:
+    validation = _added(reports, "validation")
+    units = validation.get("units")
+    return {
+        **{
+            name: sum(report[name] for report in reports)
+            for name in ("accessories", "forecast_units", "recent_units", "outliers_corrected")
+        },
+        "pools_failed": sum("error" in report for report in reports),
+        "validation_wmape": 100 * validation["absolute_error"] / units if units else None,
+        "validation_wbias": 100 * validation["error"] / units if units else None,
+    }

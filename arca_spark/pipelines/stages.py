@@ -1,0 +1,140 @@
+"""The forecast's stages on Spark. Forecasts, backtests, tuning and the API all run these, and no others."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from pyspark.errors import PythonException
+from pyspark.sql import DataFrame
+
+from arca_spark.columns import VERSION_MARKET
+from arca_spark.errors import Findings, InputError, RunError, examples
+from arca_spark.features.ccad import Features, build_features
+from arca_spark.features.span import Span
+from arca_spark.groups import Groups, unpack
+from arca_spark.models import device_forecast, pool_job
+from arca_spark.models.explained import BASELINES, FAILED
+from arca_spark.models.pools import OVERHEAD, POOL_KEYS, scoring_pools, training_pools
+from arca_spark.progress import Progress
+from arca_spark.settings import Settings
+from arca_spark.tables.inputs import Inputs
+from arca_spark.tables.raw import local_frame
+
+# A pool's rows must fit one Python worker: 5,000 accessories with the default history and horizon.
+MAX_POOL_ROWS = 2_105_000
+
+# Runs a table once and returns it ready to be read many times: from a file, or from Spark's cache.
+Keep = Callable[[DataFrame], DataFrame]
+
+
+def features_for(inputs: Inputs, versions: Sequence[date], settings: Settings, found: Findings) -> Features:
+    history_days = settings.features.training_days + settings.features.warm_up_days
+    if (max(versions) - inputs.last_sale).days > settings.features.training_days:
+        raise InputError(f"Version {max(versions)} is long after the last sale, {inputs.last_sale}. Check --version.")
+
+    def forecast_devices(days: DataFrame, devices: pd.DataFrame) -> DataFrame:
+        markets = (
+            devices.groupby(VERSION_MARKET)
+            .size()
+            .add(OVERHEAD)
+            .rename("cost")
+            .rename_axis(VERSION_MARKET)
+            .reset_index()
+        )
+        groups = Groups(inputs.spark, markets.assign(group=markets.index), VERSION_MARKET, tasks_per_core=1)
+        function = partial(device_forecast.device_forecasts, training_days=settings.features.training_days)
+        return groups.apply(days, function, device_forecast.SCHEMA)
+
+    span = Span(tuple(versions), history_days, settings.horizon)
+    return build_features(inputs, span, settings.features, forecast_devices, found)
+
+
+@dataclass(frozen=True)
+class Results:
+    packed: DataFrame
+    # One per pool: its market, counts, validation sums, importances, and its error if it failed.
+    reports: list[dict[str, Any]]
+
+    @property
+    def with_baselines(self) -> DataFrame:
+        return unpack(self.packed, "forecasts").drop("group", "task")
+
+    @property
+    def forecasts(self) -> DataFrame:
+        return self.with_baselines.drop(*BASELINES)
+
+    @property
+    def totals(self) -> DataFrame:
+        return unpack(self.packed, "forecast_totals").drop("group", "task")
+
+    @property
+    def models(self) -> DataFrame:
+        return unpack(self.packed, "models").drop("task").withColumnRenamed("group", "model_id")
+
+
+def run_pools(
+    features: Features,
+    job: pool_job.PoolJob,
+    keep: Keep,
+    progress: Progress,
+    found: Findings,
+    models: DataFrame | None = None,
+) -> Results:
+    """Trains and forecasts, or with `models` only forecasts."""
+    spark, settings = features.frame.sparkSession, job.settings
+    if models is None:
+        pools = training_pools(features.accessories, settings.model)
+    else:
+        pools = scoring_pools(features.accessories, models.drop("model").toArrow().to_pandas())
+        if len(new := pools[pools["model_id"] < 0]):
+            names = examples(new["country"] + " " + new["channel"])
+            found.warn(f"No stored model for {names}: forecast from recent levels alone. Train again to include them.")
+    refuse_huge_pools(pools, settings)
+    groups, schemas = Groups(spark, pools, POOL_KEYS), pool_job.schemas(settings)
+    if models is None:
+        packed = groups.apply_to_tables(features.frame, job.train, schemas)
+    else:
+        assigned = local_frame(spark, pools[["model_id", "group"]].drop_duplicates(), "model_id int, `group` int")
+        stored = models.select("model_id", "model").join(assigned, "model_id", "inner")
+        packed = groups.apply_to_tables(
+            features.frame, lambda rows, own: job.score(rows, next(iter(own["model"]), None)), schemas, stored
+        )
+    with progress.stage("Training and forecasting" if models is None else "Forecasting", groups.count, groups.finished):
+        try:
+            packed = keep(packed)
+            rows = unpack(packed, "reports").collect()
+        except PythonException as error:
+            _, is_input, message = str(error).partition("errors.InputError: ")
+            raise InputError(message.splitlines()[0]) if is_input else error from None
+    reports = [json.loads(row.report) | {"version": row.version, "task": row.task} for row in sorted(rows)]
+    _judge_failures(reports, settings.model.max_fallback_share, found)
+    return Results(packed, reports)
+
+
+def refuse_huge_pools(pools: pd.DataFrame, settings: Settings) -> None:
+    sizes = pools.groupby("group")["cost"].sum() - OVERHEAD
+    days = settings.features.training_days + settings.features.warm_up_days + settings.horizon
+    if round(sizes.max()) * days > MAX_POOL_ROWS:
+        pool = pools[pools["group"] == sizes.idxmax()]
+        raise InputError(
+            f"{pool['country'].iloc[0]} {pool['channel'].iloc[0]}, program {examples(pool['program'])}: "
+            f"{sizes.max():,.0f} accessories would be trained together, and {MAX_POOL_ROWS // days:,} is the limit. "
+            "Split the program in products, or use the level `program` for the attach-rate and residual models."
+        )
+
+
+def _judge_failures(reports: list[dict[str, Any]], allowed: float, found: Findings) -> None:
+    for version in sorted({report["version"] for report in reports if "error" in report}):
+        pools = [report for report in reports if report["version"] == version]
+        failed = [report for report in pools if "error" in report]
+        total = sum(report["recent_units"] for report in pools)
+        share = sum(report["recent_units"] for report in failed) / total if total else len(failed) / len(pools)
+        markets = examples(f"{report['country']} {report['channel']}" for report in failed)
+        what = f"The model failed at {version} in {markets}, with {share:.0%} of recent units ({failed[0]['error']})."
+        if share > allowed:
+            raise RunError(f"{what} model.max_fallback_share allows {allowed:.0%}, so nothing was published.")
+        found.warn(f"{what} Those rows have the 28-day mean and the method {FAILED}.")

@@ -1,0 +1,78 @@
+"""Starts Spark, leaving alone whatever spark-submit or the user has chosen."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+from pyspark import SparkConf, SparkContext
+from pyspark.sql import SparkSession
+
+from arca_spark.errors import RunError
+
+# Results depend on these, so they hold whatever the cluster's defaults are.
+REQUIRED = {
+    "spark.ui.showConsoleProgress": "false",
+    "spark.sql.session.timeZone": "UTC",
+    "spark.sql.legacy.parquet.nanosAsLong": "true",
+    "spark.sql.legacy.javaCharsets": "true",
+    "spark.sql.sources.partitionColumnTypeInference.enabled": "false",
+    "spark.sql.parquet.datetimeRebaseModeInRead": "CORRECTED",
+    "spark.sql.parquet.int96RebaseModeInRead": "CORRECTED",
+}
+PREFERRED = {
+    "spark.app.name": "arca",
+    "spark.sql.execution.arrow.pyspark.enabled": "true",
+    "spark.sql.parquet.compression.codec": "zstd",
+    "spark.sql.autoBroadcastJoinThreshold": "32m",
+    "spark.sql.broadcastTimeout": "3600",
+    "spark.sql.constraintPropagation.enabled": "false",
+    "spark.sql.requireAllClusterKeysForCoPartition": "false",
+    "spark.sql.maxPlanStringLength": "8192",
+    "spark.python.sql.dataFrameDebugging.enabled": "false",
+}
+# Only for a JVM that this process launches itself.
+DRIVER_MEMORY = "2g"
+JAVA_OPTIONS = "-XX:+UseParallelGC"
+LOCAL = {
+    "spark.ui.enabled": "false",
+    "spark.driver.host": "127.0.0.1",
+    "spark.driver.bindAddress": "127.0.0.1",
+    "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
+    "spark.locality.wait": "0",
+}
+
+
+def start_spark() -> SparkSession:
+    if active := SparkSession.getActiveSession():
+        return active
+    if "PYSPARK_GATEWAY_PORT" not in os.environ:
+        _prepare_launch()
+    SparkContext._ensure_initialized()
+    # With the JVM up, this holds what spark-submit and spark-defaults.conf gave.
+    conf = SparkConf()
+    local = (conf.get("spark.master") or "local").startswith("local")
+    for key, value in (PREFERRED | LOCAL if local else PREFERRED).items():
+        conf.setIfMissing(key, value)
+    if local:
+        os.environ["PYSPARK_PYTHON"] = sys.executable
+    spark = SparkSession.builder.config(conf=conf.setAll(list(REQUIRED.items()))).getOrCreate()
+    if local:
+        spark.sparkContext.setLogLevel("OFF")
+    elif not conf.contains("spark.log.level"):
+        spark.sparkContext.setLogLevel("ERROR")
+    return spark
+
+
+def _prepare_launch() -> None:
+    """Uses the environment, which ranks below spark-defaults.conf and the user's own options."""
+    if not (os.environ.get("JAVA_HOME") or shutil.which("java")):
+        raise RunError(
+            "Spark needs Java 17 or later, and there is none on PATH. Install it (on Debian or Ubuntu: "
+            "sudo apt-get install default-jre-headless) or set JAVA_HOME."
+        )
+    log_config = Path(__file__).with_name("log4j2.properties").as_uri()
+    os.environ.setdefault("SPARK_DRIVER_MEMORY", DRIVER_MEMORY)
+    os.environ["SPARK_SUBMIT_OPTS"] = (
+        f"{JAVA_OPTIONS} -Dlog4j2.configurationFile={log_config} {os.environ.get('SPARK_SUBMIT_OPTS', '')}"
+    )

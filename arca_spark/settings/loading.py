@@ -1,0 +1,115 @@
+"""Merges defaults, a config file and key=value overrides, and explains what is wrong with them."""
+
+import difflib
+from collections.abc import Iterator, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from arca_spark.errors import InputError
+from arca_spark.redaction import redact
+from arca_spark.settings.schema import Settings, TableSource
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML in which only true and false are booleans, so that the country NO stays Norway."""
+
+
+def _boolean_or_text(loader: _Loader, node: yaml.ScalarNode) -> bool | str:
+    return {"true": True, "false": False}.get(node.value.lower(), node.value)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:bool", _boolean_or_text)
+
+
+def load_settings(config: str | Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
+    """The defaults, changed by a YAML file and then by overrides such as {"model.direct.depth": 6}."""
+    return _validated(_read_file(Path(config)) if config else {}, overrides or {})
+
+
+def changed(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
+    return _validated(settings.model_dump(exclude_defaults=True), overrides)
+
+
+def parse_assignments(assignments: list[str]) -> dict[str, Any]:
+    """The overrides in the words of `--set key=value`."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {redact(assignment)!r} has no value. Write it as key=value.")
+        try:
+            overrides[key.strip()] = yaml.load(text, _Loader)
+        except yaml.YAMLError:
+            overrides[key.strip()] = text
+    return overrides
+
+
+def parse_version(text: str, flag: str) -> date:
+    try:
+        version = date.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"{flag} {text!r} is not a date. Write it as YYYY-MM-DD.") from None
+    if not 1900 < version.year < 2200:
+        raise InputError(f"{flag} {text!r} is not between 1901 and 2199. Correct the year.")
+    return version
+
+
+def flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        tree = yaml.load(path.read_bytes(), _Loader) or {}
+    except OSError as error:
+        raise InputError(f"Cannot read the config file {path}: {error.strerror}. Check --config.") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{path} is not valid YAML: {redact(str(error))}") from None
+    if not isinstance(tree, dict):
+        raise InputError(f"{path} must hold `key: value` lines, such as `horizon: 28`.")
+    # A section whose lines are all commented out reads as null.
+    return {key: value for key, value in tree.items() if value is not None}
+
+
+def _validated(tree: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:
+    for key, value in overrides.items():
+        *sections, name = key.split(".")
+        branch = tree
+        for section in sections:
+            if not isinstance(branch.get(section), dict):
+                branch[section] = {}
+            branch = branch[section]
+        branch[name] = value
+    try:
+        return Settings.model_validate(tree)
+    except ValidationError as error:
+        raise InputError(*(_explain(detail) for detail in error.errors())) from None
+
+
+def _explain(detail: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in detail["loc"] if part != "[key]")
+    if detail["type"] != "extra_forbidden":
+        reason = detail["msg"].removeprefix("Value error, ")
+        return redact(f"Setting {key} cannot be {detail['input']!r}: {reason[0].lower()}{reason[1:]}.")
+    known = list(_keys(Settings, ""))
+    if key.startswith("input.tables."):
+        known = list(_keys(TableSource, key.rpartition(".")[0] + "."))
+    misplaced = [name for name in known if name.endswith("." + key)]
+    close = misplaced or difflib.get_close_matches(key, known, n=1, cutoff=0.5)
+    cure = f"Did you mean {' or '.join(close)}?" if close else "`arca settings` lists them all."
+    return f"Unknown setting {key}. {cure}"
+
+
+def _keys(section: type[BaseModel], prefix: str) -> Iterator[str]:
+    for name, field in section.model_fields.items():
+        yield prefix + name
+        if isinstance(field.default, BaseModel):
+            yield from _keys(type(field.default), f"{prefix}{name}.")

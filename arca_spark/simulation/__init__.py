@@ -1,0 +1,1 @@
+"""A seeded, simulated business for the demo, the benchmarks and the tests."""

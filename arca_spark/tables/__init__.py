@@ -1,0 +1,1 @@
+"""Schemas, reading, checking and publishing: the only file I/O."""

@@ -1,0 +1,52 @@
+"""Checks the product-sized tables, which are small enough for the driver."""
+
+import pandas as pd
+
+from arca_spark.errors import Findings, examples
+
+KINDS = {"device": "device", "devices": "device", "accessory": "accessory", "accessories": "accessory"}
+
+
+def checked_products(products: pd.DataFrame, file: str, found: Findings) -> pd.DataFrame:
+    kind = products["kind"].str.lower().map(KINDS)
+    if len(bad := products["kind"][kind.isna()].dropna()):
+        found.problem(f"{file}, column kind: {examples(bad)} not understood. Write device or accessory.")
+    products = products.assign(kind=kind).dropna(subset=["asin"]).sort_values(["asin", "name"])
+    products = products.drop_duplicates([name for name in products if name != "name"])
+    if len(bad := products["asin"][products["asin"].duplicated()]):
+        found.problem(f"{file}, column asin: {examples(bad)} listed twice with different values. Keep one row each.")
+    launch, end = (products[name].dropna() for name in ("launch_date", "end_date"))
+    if bad := [products["asin"][row] for row in launch.index.intersection(end.index) if end[row] < launch[row]]:
+        found.problem(f"{file}, column end_date: {examples(bad)} end before their launch_date. Correct either.")
+    if len(bad := products["list_price"][products["list_price"] < 0]):
+        found.problem(f"{file}, column list_price: {examples(bad)} below zero. Correct or empty them.")
+    if kind.notna().all() and not (kind == "accessory").any():
+        found.problem(f"{file}, column kind: no product is an accessory, so there is nothing to forecast. Add some.")
+    return products.assign(
+        device_type=products["device_type"].where(products["device_type"].notna(), products["program"]),
+        list_price=products["list_price"].where(products["list_price"] > 0),
+    )
+
+
+def checked_compatibility(pairs: pd.DataFrame, products: pd.DataFrame, file: str, found: Findings) -> pd.DataFrame:
+    kinds = products.drop_duplicates("asin").set_index("asin")["kind"]
+    for column, other in (("accessory_asin", "device"), ("device_asin", "accessory")):
+        if len(bad := pairs[column][pairs[column].map(kinds) == other]):
+            found.problem(
+                f"{file}, column {column}: {examples(bad)} have the kind {other} in products. "
+                "Swap the two columns, or correct the kind."
+            )
+    pairs = pairs[pairs["accessory_asin"].isin(kinds.index) & pairs["device_asin"].isin(kinds.index)]
+    if alone := set(kinds.index[kinds == "accessory"]) - set(pairs["accessory_asin"]):
+        found.warn(
+            f"{file}: no device for {examples(alone)}. They are forecast by the direct model alone; "
+            "add their devices to use attach rates."
+        )
+    return pairs.drop_duplicates()
+
+
+def checked_events(events: pd.DataFrame, file: str, found: Findings) -> pd.DataFrame:
+    events = events.dropna(subset=["start_date", "end_date"]).drop_duplicates()
+    if len(bad := events["name"][events["end_date"] < events["start_date"]]):
+        found.problem(f"{file}, column end_date: {examples(bad)} end before they start. Correct either date.")
+    return events

@@ -1,0 +1,134 @@
+"""Parses and checks all tables together."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable
+from datetime import date
+
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from arca_spark.errors import Findings, examples
+from arca_spark.settings.schema import InputSettings
+from arca_spark.tables import catalog, daily
+from arca_spark.tables.dates import usual_span
+from arca_spark.tables.identifiers import check_product_ids, place_spellings
+from arca_spark.tables.inputs import Inputs, TableSummary
+from arca_spark.tables.parsing import Parser, SurveyedTable
+from arca_spark.tables.raw import RawTable
+from arca_spark.tables.schemas import TABLES
+from arca_spark.tables.survey import survey
+
+
+def check(parts: dict[str, list[RawTable]], settings: InputSettings, found: Findings) -> Inputs:
+    tables = _surveyed(parts, found)
+    parsers = {name: Parser(table, settings, found) for name, table in tables.items()}
+    places = {column: place_spellings(tables, column, found) for column in ("country", "channel")}
+    typed = {name: parser.typed(places) for name, parser in parsers.items()}
+    small = _checked_catalog(typed, tables, found)
+    found.raise_problems()
+
+    first, last = _sales_span(parsers["sales"].rows_by_day("date"), tables["sales"].label, found)
+    typed["sales"] = typed["sales"].where(F.col("date").between(first, last))
+    large = {name: daily.one_row_per_key(name, typed[name]).persist() for name in daily.MEASURES if name in typed}
+    tallies = daily.tally(large)
+    summaries = {
+        name: _daily_summary(table, parsers[name], tallies[name], found)
+        if name in large
+        else _summary(table, len(small[name]), _digest(small[name]), [])
+        for name, table in tables.items()
+    }
+    inputs = Inputs(
+        sales=large["sales"].drop(*daily.BOOKKEEPING),
+        plans={name: frame.drop(*daily.BOOKKEEPING) for name, frame in large.items() if name != "sales"},
+        products=small["products"],
+        compatibility=small["compatibility"],
+        events=small["events"],
+        countries=sorted(set(places["country"].values())),
+        first_sale=first,
+        last_sale=last,
+        summaries=summaries,
+        warnings=found.warnings,
+        cached=list(large.values()),
+    )
+    if found.problems:
+        inputs.release()
+    found.raise_problems()
+    return inputs
+
+
+def _surveyed(parts: dict[str, list[RawTable]], found: Findings) -> dict[str, SurveyedTable]:
+    flat = [(TABLES[name], raw) for name, raws in parts.items() for raw in raws]
+    surveys = iter(survey(flat) if flat else [])
+    tables = {}
+    for name, raws in parts.items():
+        table = SurveyedTable(TABLES[name], [(raw, next(surveys)) for raw in raws])
+        if any(spellings for _, columns in table.parts for spellings in columns.values()):
+            tables[name] = table
+        elif table.table.required:
+            found.problem(f"{table.label} has a header and no rows. Export it again.")
+        else:
+            found.warn(f"{table.label} has no rows and was not used.")
+    return tables
+
+
+def _checked_catalog(
+    typed: dict[str, DataFrame], tables: dict[str, SurveyedTable], found: Findings
+) -> dict[str, pd.DataFrame]:
+    small = {"events": pd.DataFrame(columns=[field.name for field in TABLES["events"].fields])}
+
+    def collect(name: str, checked: Callable[..., pd.DataFrame], *others: pd.DataFrame) -> None:
+        if name in typed:
+            small[name] = checked(typed[name].toArrow().to_pandas(), *others, tables[name].label, found)
+
+    collect("events", catalog.checked_events)
+    collect("products", catalog.checked_products)
+    if "products" in small:
+        check_product_ids(tables, found)
+        collect("compatibility", catalog.checked_compatibility, small["products"])
+    return small
+
+
+def _sales_span(rows_by_day: Counter[date], file: str, found: Findings) -> tuple[date, date]:
+    first, last = usual_span(rows_by_day)
+    if strays := [day for day in rows_by_day if not first <= day <= last]:
+        found.warn(
+            f"{file}, column date: {examples(strays)} more than a year away from the other sales "
+            f"({first} to {last}). {sum(rows_by_day[day] for day in strays):,} row(s) ignored; correct the date."
+        )
+    return first, last
+
+
+def _daily_summary(table: SurveyedTable, parser: Parser, tally: daily.Tally, found: Findings) -> TableSummary:
+    name = table.table.name
+    details = ["{} to {}".format(*usual_span(parser.rows_by_day("date")))]
+    if versions := parser.rows_by_day("version"):
+        details.append(f"{len(versions)} version(s), the newest {max(versions)}")
+    if repeated := tally.lines - tally.rows:
+        how = {"prices": "averaged", "lead_times": "merged, keeping the longest"}.get(name, "added up as order lines")
+        found.warn(f"{table.label}: {repeated:,} row(s) repeat an earlier date, market and asin, and were {how}.")
+    if tally.negative and name == "sales":
+        details.append(f"returns on {tally.negative:,} product-days (a day's net is floored at zero)")
+    elif tally.negative and name == "prices":
+        found.problem(
+            f"{table.label}, column price: {tally.negative:,} row(s) below zero, such as {tally.lowest:g}. Correct them."
+        )
+    elif tally.negative:
+        found.warn(
+            f"{table.label}, column {daily.MEASURES[name]}: {tally.negative:,} row(s) below zero, "
+            f"such as {tally.lowest:g}, count as zero."
+        )
+    return _summary(table, tally.lines, f"{tally.digest % 2**64:016x}", details)
+
+
+def _summary(table: SurveyedTable, rows: int, fingerprint: str, details: list[str]) -> TableSummary:
+    if ignored := {name for raw, _ in table.parts for name in raw.ignored}:
+        details = [*details, f"columns not used: {examples(ignored)}"]
+    layout = "; ".join(dict.fromkeys(raw.layout for raw, _ in table.parts))
+    return TableSummary(table.label, layout, rows, fingerprint, details)
+
+
+def _digest(frame: pd.DataFrame) -> str:
+    lines = sorted(repr(row) for row in frame.itertuples(index=False, name=None))
+    return hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]

@@ -1,0 +1,114 @@
+"""Works out how a text file is written from its first bytes."""
+
+import codecs
+import csv
+import io
+import itertools
+import zlib
+from dataclasses import dataclass
+
+from arca_spark.errors import Findings, InputError
+from arca_spark.tables.schemas import HeaderMatcher
+
+SAMPLE_BYTES = 4 * 2**20
+HEADER_SEARCH_ROWS = 50
+DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_CODE_PAGES = ["cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
+
+
+@dataclass(frozen=True)
+class Dialect:
+    encoding: str
+    delimiter: str
+    escape: str
+    header: tuple[str, ...]
+    titles: tuple[tuple[str, ...], ...]
+    has_quotes: bool
+
+    def __str__(self) -> str:
+        titles = f", {len(self.titles)} title row(s) skipped" if self.titles else ""
+        return f"{self.encoding} text with {DELIMITERS[self.delimiter]}{titles}"
+
+
+def sniff(sample: bytes, file: str, matcher: HeaderMatcher, encoding: str | None, found: Findings) -> Dialect:
+    if file.lower().endswith(".gz"):
+        sample = _gunzip(sample, file)
+    elif sample.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{file} is not a text file. Give it its true ending (.csv.gz, .xlsx or .parquet).")
+    encoding = _encoding(sample, file, encoding, found)
+    text = sample.decode(encoding, errors="replace").lstrip("\ufeff")
+    if not text.strip():
+        raise InputError(f"{file} is empty. Export it again, with its header row, or remove it.")
+    # Spark writes \" where everything else writes "".
+    escape = "\\" if '\\"' in text and '""' not in text.replace('\\""', "") and _spark_quoted(text) else '"'
+    candidates = [
+        (matcher.count(row), len(row) > 1, -index, delimiter, rows)
+        for delimiter in DELIMITERS
+        for rows in [_first_rows(text, delimiter)]
+        for index, row in enumerate(rows)
+    ]
+    if not candidates:
+        raise InputError(f"{file} has no header row. Export it again as CSV.")
+    _, _, index, delimiter, rows = max(candidates, key=lambda candidate: candidate[:3])
+    return Dialect(encoding, delimiter, escape, rows[-index], tuple(rows[:-index]), '"' in text)
+
+
+def _spark_quoted(text: str) -> bool:
+    """Whether a backslash and quote stand inside a value, where they cannot be its end."""
+    return any(piece[:1] not in ("", "\r", "\n", *DELIMITERS) for piece in text.split('\\"')[1:])
+
+
+def _first_rows(text: str, delimiter: str) -> list[tuple[str, ...]]:
+    reader = csv.reader(io.StringIO(text[:100_000], newline=""), delimiter=delimiter, skipinitialspace=True)
+    rows = (tuple(cell.strip() for cell in row) for row in itertools.islice(reader, HEADER_SEARCH_ROWS))
+    return [row for row in rows if any(row)]
+
+
+def _gunzip(sample: bytes, file: str) -> bytes:
+    try:
+        return zlib.decompressobj(wbits=31).decompress(sample, SAMPLE_BYTES)
+    except zlib.error:
+        raise InputError(f"{file} is not a valid gzip file. Compress it again, or drop its .gz.") from None
+
+
+def _encoding(sample: bytes, file: str, chosen: str | None, found: Findings) -> str:
+    for mark, name in _BYTE_ORDER_MARKS.items():
+        if sample.startswith(mark):
+            return name
+    start = sample[:200]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if chosen and sample.isascii():
+        return chosen
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(sample)
+    except UnicodeDecodeError:
+        return chosen or _guess_code_page(sample, file, found)
+    return "utf-8"
+
+
+def _guess_code_page(sample: bytes, file: str, found: Findings) -> str:
+    import charset_normalizer
+
+    foreign = [line for line in sample.splitlines() if not line.isascii()][:500]
+    matches = charset_normalizer.from_bytes(b"\n".join(foreign), cp_isolation=_CODE_PAGES)
+    best = matches.best()
+    # A few accents fit many code pages equally well. The Western one is by far the most common.
+    western = any("cp1252" in match.could_be_from_charset and best.chaos >= match.chaos for match in matches if best)
+    name = "cp1252" if best is None or western else best.encoding
+    line = foreign[0].decode(name, errors="replace")[:80]
+    found.warn(f"{file} is not UTF-8 and was read as {name}, as in {line!r}. If that is wrong, set input.encoding.")
+    return name
+
+
+def java_charset(encoding: str) -> str:
+    name = codecs.lookup(encoding).name
+    special = {"cp932": "windows-31j", "cp949": "x-windows-949", "mac-roman": "x-MacRoman", "utf-8-sig": "UTF-8"}
+    return special.get(name, name.replace("-le", "le").replace("-be", "be").replace("iso8859", "iso-8859").upper())

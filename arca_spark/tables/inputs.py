@@ -1,0 +1,52 @@
+"""The checked input of a run."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+import pandas as pd
+from pyspark.sql import DataFrame, SparkSession
+
+
+@dataclass(frozen=True)
+class TableSummary:
+    """What was understood of one table."""
+
+    source: str
+    layout: str
+    rows: int
+    fingerprint: str
+    details: list[str]
+
+
+@dataclass
+class Inputs:
+    """Sales-sized tables stay in Spark with one row per key. Product-sized ones are on the driver."""
+
+    sales: DataFrame
+    plans: dict[str, DataFrame]
+    products: pd.DataFrame
+    compatibility: pd.DataFrame
+    events: pd.DataFrame
+    countries: list[str]
+    first_sale: date
+    last_sale: date
+    summaries: dict[str, TableSummary]
+    warnings: list[str]
+    cached: list[DataFrame] = field(default_factory=list)
+
+    @property
+    def spark(self) -> SparkSession:
+        return self.sales.sparkSession
+
+    @property
+    def next_version(self) -> date:
+        return self.last_sale + timedelta(1)
+
+    def keep(self, frame: DataFrame) -> DataFrame:
+        """Caches a table that is read more than once, until `release`."""
+        self.cached.append(frame.persist())
+        return frame
+
+    def release(self) -> None:
+        while self.cached:
+            self.cached.pop().unpersist()

@@ -1,0 +1,59 @@
+"""The one way in: files or DataFrames become checked inputs, or one error that lists every problem."""
+
+from collections.abc import Mapping
+
+from pyspark.sql import DataFrame, SparkSession
+
+from arca_spark.errors import Findings, InputError
+from arca_spark.settings.schema import InputSettings
+from arca_spark.tables.checking import check
+from arca_spark.tables.inputs import Inputs
+from arca_spark.tables.parquet_files import open_parquet
+from arca_spark.tables.raw import RawTable, from_columns
+from arca_spark.tables.schemas import TABLES, HeaderMatcher
+from arca_spark.tables.source import Source, find_source, table_settings
+from arca_spark.tables.storage import locate
+from arca_spark.tables.text_files import open_text
+from arca_spark.tables.workbooks import open_workbooks
+
+_OPENERS = {"text": open_text, "parquet": open_parquet, "workbook": open_workbooks}
+
+
+def read_folder(spark: SparkSession, folder: str, settings: InputSettings) -> Inputs:
+    storage, path = locate(spark, folder)
+    if not ((entry := storage.stat(path)) and entry.is_folder):
+        raise InputError(f"The input folder {path} does not exist, or is a file. Check --input.")
+    found, parts = Findings(), {}
+    for name, table in TABLES.items():
+        try:
+            if (source := find_source(spark, folder, table, settings, found)) and (raws := _open(source)):
+                parts[name] = raws
+        except InputError as error:
+            found.problems.extend(error.problems)
+    return check(parts, settings, found)
+
+
+def _open(source: Source) -> list[RawTable]:
+    files, required = source.files(), source.matcher.table.required
+    if not required and all(file.size == 0 for alike in files.values() for file in alike):
+        source.found.warn(f"{source.root.name} is empty and was not used.")
+        return []
+    if not files:
+        raise InputError(f"{source.root.name} holds no table. Add .csv, .tsv, .parquet or .xlsx files.")
+    return [raw for kind, alike in files.items() for raw in _OPENERS[kind](source, alike)]
+
+
+def read_frames(frames: Mapping[str, DataFrame], settings: InputSettings) -> Inputs:
+    found, parts = Findings(), {}
+    for name in frames.keys() - TABLES.keys():
+        found.problem(f"There is no input table {name!r}. The tables are {', '.join(TABLES)}.")
+    for name, table in TABLES.items():
+        try:
+            if name in frames:
+                matcher = HeaderMatcher(table, table_settings(settings, table).columns)
+                parts[name] = [from_columns(frames[name], frames[name].columns, matcher, name, "DataFrame")]
+            elif table.required:
+                found.problem(f"The table {name!r} is missing. Pass it as a DataFrame.")
+        except InputError as error:
+            found.problems.extend(error.problems)
+    return check(parts, settings, found)

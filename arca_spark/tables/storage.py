@@ -1,0 +1,199 @@
+"""Small file operations on the driver, for local paths and for any URI that Spark reads."""
+
+import ctypes
+import os
+import re
+import shutil
+import sys
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from pyspark.sql import SparkSession
+
+from arca_spark.errors import InputError, RunError
+from arca_spark.redaction import redact
+
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+
+
+@dataclass(frozen=True)
+class Entry:
+    path: str
+    is_folder: bool
+    size: int
+    modified: float
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
+
+
+class Storage(ABC):
+    @abstractmethod
+    def stat(self, path: str) -> Entry | None: ...
+
+    @abstractmethod
+    def children(self, folder: str) -> list[Entry]:
+        """Sorted by name; empty if there is no such folder."""
+
+    @abstractmethod
+    def read(self, path: str, start: int = 0, size: int = 2**31 - 16) -> bytes: ...
+
+    @abstractmethod
+    def write(self, path: str, data: bytes) -> None: ...
+
+    @abstractmethod
+    def create(self, path: str, data: bytes) -> bool:
+        """Writes a file unless it exists, and says whether it did."""
+
+    @abstractmethod
+    def rename(self, source: str, target: str) -> None: ...
+
+    @abstractmethod
+    def delete(self, path: str) -> None: ...
+
+    def exchange(self, first: str, second: str) -> bool:
+        """Swaps two folders in one step, if the file system can."""
+        return False
+
+    def for_spark(self, path: str) -> str:
+        """The path as Spark's writer takes it."""
+        return path
+
+    def for_spark_reader(self, path: str) -> str:
+        """The path as Spark's reader takes it, which would treat brackets and stars as patterns."""
+        return re.sub(r"([\\\[\]{}*?])", r"\\\1", self.for_spark(path))
+
+
+class LocalStorage(Storage):
+    def stat(self, path: str) -> Entry | None:
+        if not Path(path).exists():
+            return None
+        status = Path(path).stat()
+        return Entry(path, Path(path).is_dir(), status.st_size, status.st_mtime)
+
+    def children(self, folder: str) -> list[Entry]:
+        paths = sorted(Path(folder).iterdir()) if Path(folder).is_dir() else []
+        return [entry for path in paths if (entry := self.stat(str(path)))]
+
+    def read(self, path: str, start: int = 0, size: int = -1) -> bytes:
+        with Path(path).open("rb") as file:
+            file.seek(start)
+            return file.read(size)
+
+    def write(self, path: str, data: bytes) -> None:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        Path(path).write_bytes(data)
+
+    def create(self, path: str, data: bytes) -> bool:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with Path(path).open("xb") as file:
+                file.write(data)
+        except FileExistsError:
+            return False
+        return True
+
+    def rename(self, source: str, target: str) -> None:
+        Path(target).parent.mkdir(parents=True, exist_ok=True)
+        Path(source).rename(target)
+
+    def delete(self, path: str) -> None:
+        if Path(path).is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            Path(path).unlink(missing_ok=True)
+
+    def exchange(self, first: str, second: str) -> bool:
+        libc, one, other = ctypes.CDLL(None), os.fsencode(first), os.fsencode(second)
+        if sys.platform == "darwin":
+            return libc.renamex_np(one, other, _RENAME_EXCHANGE) == 0
+        return hasattr(libc, "renameat2") and libc.renameat2(_AT_FDCWD, one, _AT_FDCWD, other, _RENAME_EXCHANGE) == 0
+
+    def for_spark(self, path: str) -> str:
+        return "file://" + path
+
+
+class HadoopStorage(Storage):
+    def __init__(self, spark: SparkSession, uri: str) -> None:
+        self._jvm: Any = spark._jvm
+        self._path = self._jvm.org.apache.hadoop.fs.Path
+        self._files = self._path(uri).getFileSystem(_hadoop_conf(spark))
+
+    @staticmethod
+    def _entry(status: Any) -> Entry:
+        modified = status.getModificationTime() / 1000
+        return Entry(status.getPath().toString(), status.isDirectory(), status.getLen(), modified)
+
+    def stat(self, path: str) -> Entry | None:
+        exists = self._files.exists(self._path(path))
+        return self._entry(self._files.getFileStatus(self._path(path))) if exists else None
+
+    def children(self, folder: str) -> list[Entry]:
+        entry = self.stat(folder)
+        statuses = self._files.listStatus(self._path(folder)) if entry and entry.is_folder else []
+        return sorted(map(self._entry, statuses), key=lambda child: child.name)
+
+    def read(self, path: str, start: int = 0, size: int = 2**31 - 16) -> bytes:
+        stream = self._files.open(self._path(path))
+        try:
+            stream.seek(start)
+            return bytes(stream.readNBytes(size))
+        finally:
+            stream.close()
+
+    def write(self, path: str, data: bytes) -> None:
+        self._fill(self._files.create(self._path(path), True), data)
+
+    def create(self, path: str, data: bytes) -> bool:
+        from py4j.protocol import Py4JJavaError
+
+        try:
+            self._fill(self._files.create(self._path(path), False), data)
+        except Py4JJavaError:
+            if self.stat(path) is None:
+                raise
+            return False
+        return True
+
+    @staticmethod
+    def _fill(stream: Any, data: bytes) -> None:
+        stream.write(bytearray(data))
+        stream.close()
+
+    def rename(self, source: str, target: str) -> None:
+        self._files.mkdirs(self._path(target).getParent())
+        if not self._files.rename(self._path(source), self._path(target)):
+            raise RunError(f"Could not move {source} to {target}. Check the permissions there.")
+
+    def delete(self, path: str) -> None:
+        self._files.delete(self._path(path), True)
+
+
+def locate(spark: SparkSession, path: str) -> tuple[Storage, str]:
+    """The storage that holds a path, and the path in full."""
+    from py4j.protocol import Py4JJavaError
+
+    if path.startswith("file:"):
+        written = urlsplit(path).path
+        return LocalStorage(), str(Path(written if Path(written).exists() else unquote(written)))
+    if not is_uri(path) and _hadoop_conf(spark).get("fs.defaultFS").startswith("file:"):
+        return LocalStorage(), str(Path(path).expanduser().resolve())
+    try:
+        return HadoopStorage(spark, path), path.rstrip("/")
+    except Py4JJavaError as error:
+        reason = error.java_exception.getMessage()
+        raise InputError(
+            redact(f"Spark cannot open {path}: {reason}. Check the URI and that its connector is installed.")
+        ) from None
+
+
+def is_uri(path: str) -> bool:
+    return re.match(r"[A-Za-z][\w+.-]+:/", path) is not None
+
+
+def _hadoop_conf(spark: SparkSession) -> Any:
+    return spark._jsparkSession.sessionState().newHadoopConf()

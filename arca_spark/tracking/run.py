@@ -1,0 +1,116 @@
+"""One MLflow run per job, written from the driver. Once it has started, losing the store is only a warning."""
+
+import hashlib
+import re
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from arca_spark import __version__
+from arca_spark.errors import Findings, RunError
+from arca_spark.redaction import redact, redact_all
+from arca_spark.tracking.store import Store, import_mlflow
+
+LONGEST_PARAMETER = 6000
+
+
+def key(*parts: object) -> str:
+    """A metric name from users' names. One that had to be changed gets a mark that keeps it distinct."""
+
+    def safe(part: str) -> str:
+        plain = re.sub(r"[^\w-]", "_", part)[:60]
+        return plain if plain == part else f"{plain}_{hashlib.sha256(part.encode()).hexdigest()[:6]}"
+
+    return "/".join(safe(str(part)) for part in parts)
+
+
+class Tracker:
+    """Without a store it records nothing. It connects in the background, while Spark builds features."""
+
+    def __init__(self, store: Store | None, experiment: str, job: str, name: str, found: Findings) -> None:
+        self.store, self._found = store, found
+        self.run_id: str | None = None
+        self._lost = store is None
+        if store:
+            self._connecting = ThreadPoolExecutor(1).submit(self._connect, store, experiment, job, name)
+
+    def _connect(self, store: Store, experiment: str, job: str, name: str) -> None:
+        self._mlflow = mlflow = import_mlflow()
+        if store.folder:
+            store.folder.mkdir(parents=True, exist_ok=True)
+        self._client = client = mlflow.MlflowClient(store.uri)
+        artifacts = store.folder and (store.folder / "artifacts").as_uri()
+        existing = client.get_experiment_by_name(experiment)
+        self._experiment = existing.experiment_id if existing else client.create_experiment(experiment, artifacts)
+        if existing is None:
+            # Without this, the UI opens the experiment on its page for language-model traces.
+            client.set_experiment_tag(self._experiment, "mlflow.experimentKind", "custom_model_development")
+        tags = {"arca.job": job, "arca.release": __version__, "mlflow.source.name": f"arca {job}"}
+        self.run_id = client.create_run(self._experiment, tags=tags, run_name=name).info.run_id
+
+    def require(self) -> None:
+        """Called before training: a store that refuses from the start fails the job while that is cheap."""
+        if self.store and (error := self._connecting.exception()):
+            self._lost = True
+            raise RunError(
+                redact(f"Cannot start a run in {self.store.uri}: {str(error)[:300]} ")
+                + "Correct the tracking settings, or run with --set tracking.enabled=false."
+            )
+
+    def _attempt(self, action: Callable[[], object]) -> None:
+        if self._lost or self._connecting.exception():
+            return
+        try:
+            action()
+        except Exception as error:
+            self._lost = True
+            self._found.warn(redact(f"MLflow stopped answering, so its run is incomplete: {str(error)[:200]}"))
+
+    def parameters(self, values: Mapping[str, Any], run_id: str | None = None) -> None:
+        def log() -> None:
+            make = self._mlflow.entities.Param
+            batch = [
+                make(key(*name.split(".")).replace("/", "."), redact(str(value))[:LONGEST_PARAMETER])
+                for name, value in values.items()
+            ]
+            self._client.log_batch(run_id or self.run_id, params=batch)
+
+        self._attempt(log)
+
+    def metrics(self, values: Mapping[str, float | None], step: int = 0, run_id: str | None = None) -> None:
+        def log() -> None:
+            make, now = self._mlflow.entities.Metric, int(time.time() * 1000)
+            batch = [
+                make(name, float(value), now, step)
+                for name, value in values.items()
+                if value is not None and value == value
+            ]
+            self._client.log_batch(run_id or self.run_id, metrics=batch)
+
+        self._attempt(log)
+
+    def document(self, name: str, content: Mapping[str, Any] | str) -> None:
+        if isinstance(content, str):
+            self._attempt(lambda: self._client.log_text(self.run_id, redact(content), name))
+        else:
+            self._attempt(lambda: self._client.log_dict(self.run_id, redact_all(content), name))
+
+    def trial(self, name: str, parameters: Mapping[str, Any], metrics: Mapping[str, float | None]) -> None:
+        def log() -> None:
+            child = self._client.create_run(self._experiment, tags={"mlflow.parentRunId": self.run_id}, run_name=name)
+            self.parameters(parameters, child.info.run_id)
+            self.metrics(metrics, run_id=child.info.run_id)
+            self._client.set_terminated(child.info.run_id)
+
+        self._attempt(log)
+
+    def model(self, folder: Path) -> None:
+        from arca_spark.tracking.model import log_model
+
+        if store := self.store:
+            self._attempt(lambda: log_model(store, str(self.run_id), self._experiment, folder))
+
+    def finish(self, status: str) -> None:
+        self._attempt(lambda: self._client.set_terminated(self.run_id, status))

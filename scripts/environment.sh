@@ -1,0 +1,63 @@
+# Sourced by the other scripts: makes sure of Java and of the virtual environment, then activates it.
+
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+java_release() {
+  "${JAVA_HOME:+$JAVA_HOME/bin/}java" -version 2>&1 | sed -n 's/.* version "\([0-9]*\).*/\1/p' | head -n 1
+}
+
+has_java() {
+  local release
+  release=$(java_release || true)
+  [ "${release:-0}" -ge 17 ]
+}
+
+java_install_command() {
+  if command -v apt-get >/dev/null; then
+    echo "apt-get update && (apt-get install -y openjdk-17-jre-headless || apt-get install -y default-jre-headless)"
+  elif command -v dnf >/dev/null; then
+    echo "dnf install -y java-21-openjdk-headless"
+  elif command -v apk >/dev/null; then
+    echo "apk add openjdk17-jre-headless"
+  elif command -v pacman >/dev/null; then
+    echo "pacman -S --noconfirm jre17-openjdk-headless"
+  elif command -v brew >/dev/null; then
+    echo "brew install --cask temurin@17"
+  fi
+}
+
+ensure_java() {
+  has_java && return
+  local install
+  install=$(java_install_command)
+  if [ -z "$install" ]; then
+    echo "Spark needs Java 17 or later. Install it, or set JAVA_HOME, then run this again." >&2
+    exit 1
+  elif [ "$(id -u)" = 0 ] || [[ "$install" == brew* ]]; then
+    sh -c "$install"
+  elif sudo -n true 2>/dev/null; then
+    sudo sh -c "$install"
+  else
+    echo "Spark needs Java 17 or later. Install it with this, then run the script again:" >&2
+    echo "  sudo sh -c '$install'" >&2
+    exit 1
+  fi
+  has_java || { echo "An older Java still comes first. Set JAVA_HOME to Java 17 or later." >&2; exit 1; }
+}
+
+ensure_environment() {
+  local python="${PYTHON:-python3}" wanted
+  "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+    { echo "ARCA needs Python 3.11 or later. Name one with PYTHON=/path/to/python." >&2; exit 1; }
+  [ -x .venv/bin/pip ] || "$python" -m venv .venv
+  wanted=$(cat pyproject.toml constraints.txt <(pwd) | cksum)
+  if [ "$(cat .venv/installed 2>/dev/null)" != "$wanted" ]; then
+    echo "Installing into .venv. The first time takes a few minutes." >&2
+    .venv/bin/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+    echo "$wanted" > .venv/installed
+  fi
+  source .venv/bin/activate
+}
+
+ensure_java
+ensure_environment
