@@ -32,7 +32,7 @@ class Groups:
     ) -> None:
         self.spark, self.keys = spark, keys
         context = spark.sparkContext
-        cores = max(context.defaultParallelism, 1 if context.master.startswith("local") else FEWEST_CLUSTER_CORES)
+        cores = max(context.defaultParallelism, 1 if str(context.master).startswith("local") else FEWEST_CLUSTER_CORES)
         costs = members.groupby("group")["cost"].sum()
         self.count, self.tasks = len(costs), max(min(len(costs), cores * tasks_per_core), 1)
         self.members = members.assign(task=members["group"].map(balanced(costs, self.tasks)))

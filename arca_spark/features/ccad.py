@@ -65,7 +65,6 @@ def build_features(
     country_days = F.broadcast(calendar(spark, countries, codes, inputs.events, span))
     recent = sales.where(F.col("date") >= span.first_day)
     market_days = recent.groupBy(*VERSION_MARKET, "date").agg(exact_sum("units").alias("market_units"))
-    everywhere = recent.groupBy("version", "asin", "date").agg(exact_sum("units").alias("all_units"))
 
     def days_of(chosen: pd.DataFrame) -> DataFrame:
         ddl = ", ".join(f"{name} {kind}" for name, kind in _SERIES_COLUMNS.items())
@@ -87,7 +86,7 @@ def build_features(
     )
     days = with_sibling_discounts(with_days_on_sale(days_of(accessories), settings.on_sale_discount))
     days = days.join(set_days, [*VERSION_MARKET, "device_set", "date"], "left")
-    days = in_context(days).join(everywhere, ["version", "asin", "date"], "left")
+    days = in_context(days)
     return Features(_published(days), accessories)
 
 
@@ -110,7 +109,6 @@ def _published(days: DataFrame) -> DataFrame:
         F.coalesce("planners_share", F.lit(0.0)).alias("planners_share"),
         "device_price",
         F.coalesce("device_discount", F.lit(0.0)).alias("device_discount"),
-        (F.coalesce("all_units", F.lit(0.0)) - F.col("units")).alias("other_market_units"),
         *_MARKET_DAY,
         "launch_basis",
         "launch_units",

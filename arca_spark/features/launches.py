@@ -21,7 +21,9 @@ def with_launch_priors(series: pd.DataFrame, members: pd.DataFrame, span: Span) 
     series = series.assign(first=first, last=last, days=days, units=series["units"].fillna(0.0))
     series["daily_units"] = (series["units"] / days.clip(lower=1)).astype(float)
     # References from other markets are scaled by size. A market without sales is taken to be a middling one.
-    size = series.groupby(VERSION_MARKET)["units"].transform("sum") / series.groupby(VERSION_MARKET)["days"].transform("max")
+    size = series.groupby(VERSION_MARKET)["units"].transform("sum") / series.groupby(VERSION_MARKET)["days"].transform(
+        "max"
+    )
     markets = series.assign(size=size.where(size > 0)).drop_duplicates(VERSION_MARKET)
     series["size"] = size.where(size > 0).fillna(series["version"].map(markets.groupby("version")["size"].median()))
     young = series[(series["start"] > series["version"] - YOUNG_DAYS * DAY)]
@@ -44,7 +46,8 @@ def _references(series: pd.DataFrame, members: pd.DataFrame) -> pd.DataFrame:
     pairs["device_units"] = (overlap.dt.days + 1).clip(lower=0) * pairs["daily_units"]
     references = references.merge(pairs.groupby(keys, as_index=False)["device_units"].sum(), how="left")
     return references.assign(
-        attached=references["units"].where(references["device_units"] > 0), market_units=references["days"] * references["size"]
+        attached=references["units"].where(references["device_units"] > 0),
+        market_units=references["days"] * references["size"],
     )
 
 

@@ -14,7 +14,7 @@ from arca_spark.models.level import HALF_LIVES, Level, fading_sums
 from arca_spark.models.lift import OFFER, Lift
 from arca_spark.models.outliers import corrected, is_outlier
 from arca_spark.models.panel import Panel, ratio
-from arca_spark.models.trend import Trend, fit_trend
+from arca_spark.models.trend import Trend, common_swing, fit_trend
 
 # A day's device units count half, and their running mean half, where that mean is about this.
 STEADY_DEVICE_UNITS = 3
@@ -23,6 +23,8 @@ BIAS_PRIOR_UNITS = 20
 BIAS_HALF_LIFE = 84
 # Above this, an attach rate reflects sales to earlier buyers, and more devices would not bring it along.
 PLAUSIBLE_RATE = 1.0
+# Trees know the calendar, so they may learn more of a market-wide surprise than the trend does.
+TREES_KEEP = 0.6
 _NEAR_DAYS = 8
 
 
@@ -33,6 +35,7 @@ class Anchors:
     lift: Lift
     units_trend: Trend
     rate_trend: Trend
+    prices_planned: bool
 
 
 class Anchored:
@@ -56,11 +59,13 @@ class Anchored:
             else {"device_discount": panel.filled("device_discount")}
         )
         self.demand = demand = Demand(
-            panel, drivers, np.where(attached > 0, attached, launch_units), anchors and anchors.lift
+            panel, drivers, np.where(attached > 0, attached, launch_units), anchors.lift if anchors else None
         )
         offer = np.exp(demand.lift.log_lift({name: demand.drivers[name] for name in OFFER}, panel))
         self.rate = Level(panel, demand.units, self.devices * offer * demand.usable, demand.order_size, launch_rate)
-        self.anchors = anchors or Anchors(demand.lift, Trend({}), Trend({}))
+        self.anchors = anchors or Anchors(
+            demand.lift, Trend({}), Trend({}), bool(panel.flag("price_planned")[:, panel.now :].any())
+        )
         self.noise, self.order_size = demand.noise, demand.order_size
         self.launch_weight = demand.level.launch_weight
 
@@ -88,6 +93,9 @@ class Anchored:
             cases.on_day(self.devices),
             demand.weight(cases),
         )
+        units = cases.on_day(demand.units)
+        if len(cases) and cases.day[0] < self.panel.now:
+            units = units / common_swing(cases, units, baseline, weight, TREES_KEEP)
         return Evidence(
             cases=cases,
             device_units=devices,
@@ -95,9 +103,9 @@ class Anchored:
             rate_weight=rate * devices * weight,
             rate_features=rate_signals | shared,
             default_rate=rate,
-            units=cases.on_day(demand.units),
+            units=units,
             weight=weight,
-            features=signals | shared | self._device_features(cases, foreseen),
+            features=signals | shared,
             device_correction=self._correction(cases),
             baseline=baseline,
         )
@@ -164,34 +172,26 @@ class Anchored:
         return 1 + cases.on_day(self.panel.filled("planners_share")) * (cases.at_origin(self._planners_bias) - 1)
 
     def _shared_features(self, cases: Cases, foreseen: Features) -> Features:
+        """Nothing here tells one product or one week from all others: trees would learn those by heart."""
         demand, panel = self.demand, self.panel
-        programs = np.unique(panel.trait("program").to_numpy(str), return_inverse=True)
-        elsewhere = [fading_sums(panel.filled("other_market_units") * demand.usable, panel, h) for h in HALF_LIVES[1:]]
-        days = [fading_sums(1.0 * demand.usable, panel, h) for h in HALF_LIVES[1:]]
-        return {
+        names, programs = np.unique(panel.trait("program").to_numpy(str), return_inverse=True)
+        before, after = (
+            np.min([cases.daily(f"days_{side}_{name}") for name in OCCASIONS], axis=0) for side in ("before", "after")
+        )
+        features = {
             "lead": np.minimum(cases.lead, TRAINED_LEADS - 1),
             "weekday": cases.daily("weekday"),
-            "order_size": demand.order_size[cases.product],
+            "days_before_occasion": np.minimum(before, _NEAR_DAYS),
+            "days_after_occasion": np.minimum(after, _NEAR_DAYS // 2),
             "price_cut": foreseen["price_cut"] - cases.at_origin(demand.usual(demand.drivers["price_cut"])),
-            "sibling_discount": foreseen["sibling_discount"],
-            "device_discount": foreseen["device_discount"],
             "cannot_ship": cases.on_day(demand.drivers["cannot_ship"]),
-            "other_markets_trend": cases.at_origin((elsewhere[0] + 5) / (ratio(elsewhere[1], days[1]) * days[0] + 5)),
-            "days_before_occasion": np.min([cases.daily(f"days_before_{name}") for name in OCCASIONS], axis=0).clip(
-                0, _NEAR_DAYS
-            ),
-            "days_after_occasion": np.min([cases.daily(f"days_after_{name}") for name in OCCASIONS], axis=0).clip(
-                0, _NEAR_DAYS // 2
-            ),
-            **{f"program={name}": programs[1][cases.product] == code for code, name in enumerate(programs[0])},
+            **{f"program={name}": programs[cases.product] == code for code, name in enumerate(names)},
         }
-
-    def _device_features(self, cases: Cases, foreseen: Features) -> Features:
-        recent, longer = (self.demand.usual(self.devices, half_life) for half_life in HALF_LIVES[1:])
-        return {
-            "device_forecast_vs_recent": foreseen["devices"] - cases.at_origin(self._usual_device_driver),
-            "device_trend": cases.at_origin((recent + 0.5) / (longer + 0.5)),
-        }
+        if self.anchors.prices_planned:
+            features |= {name: foreseen[name] for name in ("sibling_discount", "device_discount")}
+        if self.follows_planners:
+            features["device_forecast_vs_recent"] = foreseen["devices"] - cases.at_origin(self._usual_device_driver)
+        return features
 
 
 def _device_driver(devices: np.ndarray) -> np.ndarray:

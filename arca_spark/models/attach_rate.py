@@ -15,11 +15,6 @@ def attach_rate(units: np.ndarray, device_units: np.ndarray) -> np.ndarray:
     return ratio(units, device_units, np.nan)
 
 
-def attached_units(rate: np.ndarray, device_forecast: np.ndarray) -> np.ndarray:
-    """Equation 5."""
-    return rate * device_forecast
-
-
 def fit_attach_rate(past: Evidence, settings: AttachRateSettings, seed: int) -> tuple[Stage[Forest], np.ndarray]:
     """Equations 3 and 4, relative to the recipe's base rate. Returns the model and its out-of-sample rates."""
     cases, units, exposure, weight = past.cases, past.units, past.base_rate * past.device_units, past.rate_weight
@@ -29,8 +24,8 @@ def fit_attach_rate(past: Evidence, settings: AttachRateSettings, seed: int) -> 
         weight = _weekly_mean(weight, cases.week) * first_of_week
     target = attach_rate(units, exposure)
 
-    def fit(x: np.ndarray, rows: np.ndarray) -> Forest:
-        return fit_forest(x, target[rows], weight[rows], cases.fold[rows], settings, seed)
+    def fit(x: np.ndarray, rows: np.ndarray, folds: np.ndarray) -> Forest:
+        return fit_forest(x, target[rows], weight[rows], folds, settings, seed)
 
     stage = fit_stage(cases, _features(past, settings), weight * (exposure > 0), settings.level, fit)
     change = _change(stage, past, settings, out_of_sample=True)

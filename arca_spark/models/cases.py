@@ -26,6 +26,8 @@ class Cases:
     day: np.ndarray
     # For how many origins each day is a case.
     overlap: int = 1
+    # A model that knows products by name must be left out by time.
+    fold_by_product: bool = False
 
     def __len__(self) -> int:
         return len(self.day)
@@ -34,10 +36,15 @@ class Cases:
     def lead(self) -> np.ndarray:
         return self.day - self.panel.origins[self.origin]
 
-    @cached_property
-    def fold(self) -> np.ndarray:
+    def folds(self, level: Level) -> np.ndarray:
+        """What each case is left out with. Other products are the sterner test, if a model has enough of them."""
         length = min(FOLD_DAYS, max(ORIGIN_STEP, self.panel.now // (2 * FOLDS)))
-        return (self.panel.now - 1 - self.day) // length % FOLDS
+        folds = (self.panel.now - 1 - self.day) // length % FOLDS
+        for _, rows in self.by_level(level) if self.fold_by_product else ():
+            products, rank = np.unique(self.product[rows], return_inverse=True)
+            if len(products) >= FOLDS:
+                folds[rows] = rank % FOLDS
+        return folds
 
     @cached_property
     def units(self) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Expected units as level × lift × trend, for devices and accessories alike."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -41,7 +42,7 @@ class Demand:
 
     def past_cases(self, training_days: int) -> Cases:
         ready = (self.level.days_seen >= READY_DAYS) & (self.level.own > 0)
-        return past_cases(self.panel, self.usable, training_days, ready, CASE_BUDGET)
+        return replace(past_cases(self.panel, self.usable, training_days, ready, CASE_BUDGET), fold_by_product=True)
 
     def weight(self, cases: Cases) -> np.ndarray:
         """Counts orders and not units, so that products sold by the pallet do not decide everything."""
@@ -57,7 +58,7 @@ class Demand:
         return np.where(planned[cases.product], cases.on_day(values), faded)
 
     def foreseen_price_cut(self, cases: Cases) -> np.ndarray:
-        planned = self.panel.flag("price_planned")[:, self.panel.now :].any(1)
+        planned = self.panel.flag("price_planned")[:, self.panel.now :].sum(1) > 0
         return self.foreseen(cases, self.drivers["price_cut"], planned)
 
     def usual(self, values: np.ndarray, half_life: float = HALF_LIVES[-1]) -> np.ndarray:

@@ -56,10 +56,10 @@ def fit_direct(past: Evidence, settings: DirectSettings, seed: int) -> tuple[Sta
     parameters = shape | (_FROM_SCRATCH if past.baseline is None else _ON_BASELINE)
     margin = np.zeros(len(past.units)) if past.baseline is None else np.log(past.baseline + 1e-6)
 
-    def fit(x: np.ndarray, rows: np.ndarray) -> Boosters:
+    def fit(x: np.ndarray, rows: np.ndarray, folds: np.ndarray) -> Boosters:
         members, importance = [], np.zeros(x.shape[1])
         for number in range(FOLDS):
-            seen = past.cases.fold[rows] != number
+            seen = folds != number
             seen |= not seen.any()
             kept = rows[seen]
             data = xgboost.DMatrix(

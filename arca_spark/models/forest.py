@@ -7,8 +7,8 @@ import numpy as np
 from arca_spark.models.arrays import Vector
 from arca_spark.settings.schema import ForestSettings
 
-# Time is dealt into folds, and each tree leaves one out. That gives every training row a prediction
-# from trees that never saw its weeks, at no extra cost.
+# Rows are dealt into folds, and each tree leaves one out. That gives every training row a prediction
+# from trees that never saw its fold, at no extra cost.
 FOLDS = 3
 _LEAF = -1
 
@@ -84,7 +84,8 @@ def fit_forest(
         right=np.concatenate([tree.children_right + root for tree, root in zip(trees, roots, strict=True)]).astype(
             np.int32
         ),
-        importance=sum(
-            tree.compute_feature_importances(normalize=False) * tree.weighted_n_node_samples[0] for tree in trees
+        importance=np.sum(
+            [tree.compute_feature_importances(normalize=False) * tree.weighted_n_node_samples[0] for tree in trees],
+            axis=0,
         ),
     )

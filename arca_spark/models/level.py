@@ -84,7 +84,7 @@ class Level:
             fading_ratio(1.0 * (self.units > 0), self.exposure, self.panel, h) * self.daily_exposure
             for h in HALF_LIVES[1:]
         ]
-        began_before = self.panel.observed[:, : self.panel.origins[0]].any(1)[:, None]
+        began_before = self.panel.observed[:, : self.panel.origins[0]].any(1, keepdims=True)
         signals = {
             "last_days_vs_level": self.relative(short),
             "last_weeks_vs_level": self.relative(medium),

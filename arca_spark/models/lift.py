@@ -101,7 +101,7 @@ def fit_lift(panel: Panel, units: np.ndarray, usable: np.ndarray, drivers: dict[
 
     def expected() -> np.ndarray:
         terms = zip(names, effects, x, strict=True)
-        return blocks.expected(sum((effect + own.get(name, 0.0)) * each for name, effect, each in terms))
+        return blocks.expected(np.asarray(sum((effect + own.get(name, 0.0)) * each for name, effect, each in terms)))
 
     for step in range(NEWTON_STEPS):
         fitted = expected()

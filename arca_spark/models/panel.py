@@ -51,7 +51,8 @@ class Panel:
         return self._arrays[key]
 
     def daily_text(self, name: str) -> np.ndarray:
-        return np.where(self._row_of_day >= 0, self.frame[name].to_numpy(object)[self._row_of_day], None)
+        values = self.frame[name].iloc[self._row_of_day]
+        return values.astype(object).where((self._row_of_day >= 0) & values.notna(), None).to_numpy()
 
     def trait(self, name: str) -> pd.Series:
         """A column that is the same on all days of a product."""

@@ -12,6 +12,7 @@ from arca_spark.models import arca, archive, explained
 from arca_spark.models.baselines import MEAN_DAYS
 from arca_spark.models.panel import Panel
 from arca_spark.models.pools import POOL_KEYS, scoring_pools
+from arca_spark.models.stage import Stage
 from arca_spark.settings.schema import Settings
 
 MODELS_SCHEMA = {
@@ -61,7 +62,11 @@ class PoolJob:
         else:
             recipe = arca.recipe_for(panel, self.settings.model)
             model = arca.fit(recipe, self.settings.model, self.settings.features.training_days)
-            stages = {"attach_rate": model.attach_rate, "residual": model.residual.stage, "direct": model.direct}
+            stages: dict[str, Stage[Any]] = {
+                "attach_rate": model.attach_rate,
+                "residual": model.residual.stage,
+                "direct": model.direct,
+            }
             facts = {
                 "validation": model.validation,
                 "importances": {name: s.importances() for name, s in stages.items()},

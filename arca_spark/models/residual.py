@@ -53,8 +53,8 @@ def fit_residual(
     start, scale, features = _start(past, rate, pull)
     target, weight = ratio(actual - start, scale), scale * past.weight
 
-    def fit(x: np.ndarray, rows: np.ndarray) -> Forest:
-        return fit_forest(x, target[rows], weight[rows], past.cases.fold[rows], settings, seed)
+    def fit(x: np.ndarray, rows: np.ndarray, folds: np.ndarray) -> Forest:
+        return fit_forest(x, target[rows], weight[rows], folds, settings, seed)
 
     stage = fit_stage(past.cases, features, weight, settings.level, fit)
     learned = np.nan_to_num(stage.predict(past.cases, features, out_of_sample=True)) * scale

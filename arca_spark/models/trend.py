@@ -29,18 +29,21 @@ class Trend:
         return np.exp(np.clip(total, -2 * LOG_LIMIT, LOG_LIMIT))
 
 
-def common_swing(cases: Cases, units: np.ndarray, expected: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def common_swing(cases: Cases, units: np.ndarray, expected: np.ndarray, weight: np.ndarray, kept: float) -> np.ndarray:
     """The part of each week's market-wide surprise that models should not learn from."""
     week = cases.origin * ORIGINS_PER_DAY + cases.lead // ORIGIN_STEP
     surprise = (np.bincount(week, units * weight) + 5) / (np.bincount(week, expected * weight) + 5)
-    return surprise[week] ** (1 - COMMON_SWING_KEPT)
+    return surprise[week] ** (1 - kept)
 
 
 def fit_trend(cases: Cases, signals: Features, units: np.ndarray, expected: np.ndarray, weight: np.ndarray) -> Trend:
     if not len(cases):
         return Trend({})
     terms = _terms(cases, signals)
-    x, expected = np.stack(list(terms.values())), expected * common_swing(cases, units, expected, weight)
+    x, expected = (
+        np.stack(list(terms.values())),
+        expected * common_swing(cases, units, expected, weight, COMMON_SWING_KEPT),
+    )
     # A day that is a case for several origins is still one observation.
     weight = weight * ORIGINS_PER_DAY / cases.overlap
     weights = np.zeros(len(x))

@@ -98,9 +98,9 @@ def compare_levels(folder: str, request: Request, named: Sequence[date] = ()) ->
         job.track_setup(versions=",".join(map(str, versions)))
         job.tracker.metrics(
             {
-                key(*row[:3], name): value
-                for row in rows
-                for name, value in zip(("wmape", "wbias"), row[3:], strict=True)
+                key(row["model"], row["level"], row["grain"], name): row[name]
+                for row in table.to_dict("records")
+                for name in ("wmape", "wbias")
             }
         )
         job.output.publish("backtest/levels", None, job.manifest(versions=versions))

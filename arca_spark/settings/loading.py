@@ -19,7 +19,8 @@ class _Loader(yaml.SafeLoader):
 
 
 def _boolean_or_text(loader: _Loader, node: yaml.ScalarNode) -> bool | str:
-    return {"true": True, "false": False}.get(node.value.lower(), node.value)
+    text = str(node.value)
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 _Loader.add_constructor("tag:yaml.org,2002:bool", _boolean_or_text)

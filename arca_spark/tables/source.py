@@ -87,7 +87,7 @@ def find_source(
     else:
         storage, path = locate(spark, folder)
         root = _by_name(storage.children(path), table, path)
-    return root and Source(spark, storage, root, HeaderMatcher(table, own.columns), settings, found)
+    return Source(spark, storage, root, HeaderMatcher(table, own.columns), settings, found) if root else None
 
 
 def _by_name(entries: list[Entry], table: Table, folder: str) -> Entry | None:

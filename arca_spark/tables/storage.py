@@ -119,8 +119,8 @@ class LocalStorage(Storage):
 
 class HadoopStorage(Storage):
     def __init__(self, spark: SparkSession, uri: str) -> None:
-        self._jvm: Any = spark._jvm
-        self._path = self._jvm.org.apache.hadoop.fs.Path
+        jvm: Any = spark._jvm
+        self._path = jvm.org.apache.hadoop.fs.Path
         self._files = self._path(uri).getFileSystem(_hadoop_conf(spark))
 
     @staticmethod

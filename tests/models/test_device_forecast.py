@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from arca_spark.models.device_forecast import device_forecasts
+from tests import planted
+from tests.planted import days
+
+
+def devices(**options):
+    frame = planted.features(**options).assign(daily_units=40.0)
+    return frame.drop(columns=[name for name in frame if name.startswith("device_")])
+
+
+def test_the_built_in_forecast_follows_the_price_plan():
+    frame = devices()
+    frame.loc[days(frame, 7, 13, "A0"), "discount"] = 0.3
+    rows = device_forecasts(frame, 365).query("asin == 'A0'")
+    usual, cheap = (rows.loc[days(rows, first, first + 6), "device_forecast"].mean() for first in (0, 7))
+    assert cheap / usual == pytest.approx(0.7**-planted.ELASTICITY, rel=0.2)
+
+
+def test_planners_forecasts_are_kept_and_only_their_holes_are_filled():
+    frame = devices(promotions=False).assign(planned_device_forecast=np.nan)
+    frame.loc[days(frame, 0, 9), "planned_device_forecast"] = 77.0
+    rows = device_forecasts(frame, 365)
+    planned, hole = rows[days(rows, 0, 9)], rows[days(rows, 10, 27)]
+    assert set(planned["device_forecast"]) == {77}
+    assert planned["from_planners"].all()
+    assert hole["device_forecast"].mean() == pytest.approx(40, rel=0.05)
+    assert not hole["from_planners"].any()
+
+
+def test_a_past_forecast_does_not_know_of_a_jump_that_came_after_its_origin():
+    frame = devices(promotions=False)
+    frame.loc[days(frame, -21, -1), "units"] *= 3
+    last_week = device_forecasts(frame, 365)[days(frame, -7, -1)]
+    assert last_week["device_forecast_week_3"].mean() < 55
+    assert last_week["device_forecast_week_1"].mean() > 80

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from arca_spark.columns import PAST_DEVICE_FORECASTS
+from arca_spark.models.quantiles import count_quantiles, fit_spread
+from tests import planted
+
+LEVELS = [0.01, 0.1, 0.5, 0.9, 0.999]
+
+
+@given(st.floats(0.001, 1e5), st.floats(1.01, 500))
+def test_quantiles_are_those_of_the_negative_binomial(mean, dispersion):
+    ours = count_quantiles(np.array([mean]), np.array([mean * dispersion]), LEVELS)[:, 0]
+    assert ours.tolist() == stats.nbinom.ppf(LEVELS, mean / (dispersion - 1), 1 / dispersion).tolist()
+
+
+@given(st.floats(0, 1e6), st.floats(0, 1e3))
+def test_quantiles_never_cross_and_are_never_negative(mean, dispersion):
+    quantiles = count_quantiles(np.array([mean]), np.array([mean * dispersion]), LEVELS)[:, 0]
+    assert (np.diff(quantiles, prepend=0) >= 0).all()
+
+
+def test_the_spread_recovers_a_planted_relative_error():
+    random, mean, ones = np.random.default_rng(0), np.full(5000, 100.0), np.ones(5000)
+    units = random.poisson(mean * random.gamma(1 / 0.3**2, 0.3**2, 5000))
+    variance = fit_spread(units, mean, ones, 14 * ones).variance(mean, ones, 14 * ones, 0 * ones)
+    assert variance[0] == pytest.approx(100 + 30**2, rel=0.1)
+
+
+def test_the_band_of_a_total_is_narrower_than_the_daily_bands_added_up():
+    tables = planted.run(planted.features())
+    days, total = (
+        tables["forecasts"].query("asin == 'A0'"),
+        tables["forecast_totals"].query("asin == 'A0' and days == 28").iloc[0],
+    )
+    assert total["forecast"] == pytest.approx(days["forecast"].sum())
+    assert days["p10"].sum() < total["p10"] < total["forecast"] < total["p90"] < days["p90"].sum()
+
+
+def test_erratic_device_forecasts_widen_the_band():
+    def width(frame):
+        rows = planted.forecast(frame)
+        return (rows["p90"] - rows["p10"]).mean()
+
+    frame = planted.features()
+    # Promotions come a week later than the planners say.
+    late = frame.assign(**{name: frame.groupby("asin")[name].shift(7).bfill() for name in PAST_DEVICE_FORECASTS})
+    assert width(late) > 1.5 * width(frame)
+
+
+def test_other_levels_get_columns_of_their_own():
+    rows = planted.forecast(planted.features(days=60), **{"quantiles.levels": [0.975, 0.05]})
+    assert [name for name in rows if name[0] == "p" and name[1].isdigit()] == ["p5", "p10", "p50", "p90", "p97_5"]
