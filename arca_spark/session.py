@@ -1,8 +1,10 @@
 """Starts Spark, leaving alone whatever spark-submit or the user has chosen."""
 
+import contextlib
 import os
 import shutil
 import sys
+import threading
 from pathlib import Path
 
 from pyspark import SparkConf, SparkContext
@@ -23,11 +25,11 @@ REQUIRED = {
 PREFERRED = {
     "spark.app.name": "arca",
     "spark.sql.execution.arrow.pyspark.enabled": "true",
-    "spark.sql.parquet.compression.codec": "zstd",
+    "spark.sql.parquet.compression.codec": "snappy",
     "spark.sql.autoBroadcastJoinThreshold": "32m",
     "spark.sql.broadcastTimeout": "3600",
     "spark.sql.constraintPropagation.enabled": "false",
-    "spark.sql.requireAllClusterKeysForCoPartition": "false",
+    "spark.sql.objectHashAggregate.sortBased.fallbackThreshold": "8192",
     "spark.sql.maxPlanStringLength": "8192",
     "spark.python.sql.dataFrameDebugging.enabled": "false",
 }
@@ -40,15 +42,15 @@ LOCAL = {
     "spark.driver.bindAddress": "127.0.0.1",
     "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
     "spark.locality.wait": "0",
+    "spark.sql.adaptive.advisoryPartitionSizeInBytes": "16m",
+    "spark.sql.inMemoryColumnarStorage.compressed": "false",
 }
 
 
 def start_spark() -> SparkSession:
     if active := SparkSession.getActiveSession():
         return active
-    if "PYSPARK_GATEWAY_PORT" not in os.environ:
-        _prepare_launch()
-    SparkContext._ensure_initialized()
+    _launch_java()
     # With the JVM up, this holds what spark-submit and spark-defaults.conf gave.
     conf = SparkConf()
     local = (conf.get("spark.master") or "local").startswith("local")
@@ -62,6 +64,23 @@ def start_spark() -> SparkSession:
     elif not conf.contains("spark.log.level"):
         spark.sparkContext.setLogLevel("ERROR")
     return spark
+
+
+def start_java_early() -> None:
+    """Lets the JVM start while Python imports its libraries. `start_spark` reports any failure."""
+
+    def launch() -> None:
+        with contextlib.suppress(Exception):
+            _launch_java()
+
+    threading.Thread(target=launch, daemon=True).start()
+
+
+def _launch_java() -> None:
+    with SparkContext._lock:
+        if not (SparkContext._gateway or "PYSPARK_GATEWAY_PORT" in os.environ):
+            _prepare_launch()
+        SparkContext._ensure_initialized()
 
 
 def _prepare_launch() -> None:

@@ -6,6 +6,7 @@ The tables must be plain CSV or Parquet files with ARCA's column names.
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -89,6 +90,8 @@ def lightgbm(past: pd.DataFrame, ahead: pd.DataFrame) -> pd.DataFrame:
         lag_transforms={1: [RollingMean(days, min_samples=1) for days in (7, 28, WARM_UP_DAYS)]},
         date_features=["dayofweek", "month"],
     )
+    # LightGBM takes the missing lags of young series as they are.
+    warnings.filterwarnings("ignore", "Found null values")
     model.fit(past, static_features=[], dropna=False)
     return model.predict(HORIZON, X_df=ahead if len(ahead.columns) > len(["unique_id", "ds"]) else None)
 

@@ -1,5 +1,9 @@
+import os
+
 import pytest
 from hypothesis import settings
+
+from tests import shop
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -9,6 +13,8 @@ settings.load_profile("seeded")
 def spark():
     from arca_spark.session import start_spark
 
+    # Test tables are tiny, so the optimising compiler would only take a core away.
+    os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m")
     session = start_spark()
     session.conf.set("spark.sql.shuffle.partitions", "2")
     yield session
@@ -18,3 +24,18 @@ def spark():
 @pytest.fixture(autouse=True)
 def _no_tracking_server_from_outside(monkeypatch):
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+
+
+@pytest.fixture(scope="session")
+def shop_input(tmp_path_factory):
+    return shop.write(tmp_path_factory.mktemp("input"), shop.tables())
+
+
+@pytest.fixture(scope="session")
+def published(spark, shop_input, tmp_path_factory):
+    """The output of one tracked forecast, under a name that paths and URIs find awkward. Read it, or copy it."""
+    output = tmp_path_factory.mktemp("published") / "out [1] & ü"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("MLFLOW_TRACKING_URI", raising=False)
+        shop.arca("forecast", "--input", shop_input, "--output", output)
+    return output

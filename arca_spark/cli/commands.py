@@ -183,6 +183,7 @@ def tune(
 @app.command("settings")
 def print_settings(config: Config = None, set_: Set = None) -> None:
     """Print every setting with its value and meaning, as a config file."""
+    from arca_spark.settings.loading import load_settings, parse_assignments
     from arca_spark.settings.template import commented_yaml
 
-    print(commented_yaml(settings_from(config, set_, None)), end="")
+    print(commented_yaml(load_settings(config, parse_assignments(set_ or []))), end="")

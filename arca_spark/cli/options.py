@@ -30,12 +30,16 @@ Versions = Annotated[
 def settings_from(
     config: str | None, assignments: list[str] | None, horizon: int | None, versions: str | None = None
 ) -> "Settings":
+    """The settings of a command that needs Spark, which starts as soon as they are known to be sound."""
+    from arca_spark.session import start_java_early
     from arca_spark.settings.loading import load_settings, parse_assignments
 
     flags: dict[str, Any] = {} if horizon is None else {"horizon": horizon}
     if _is_count(versions):
         flags["backtest.versions"] = versions
-    return load_settings(config, parse_assignments(assignments or []) | flags)
+    settings = load_settings(config, parse_assignments(assignments or []) | flags)
+    start_java_early()
+    return settings
 
 
 def version_from(text: str | None) -> date | None:

@@ -82,19 +82,16 @@ def understanding(seen: Understanding) -> None:
     say("")
     for warning in seen.warnings:
         say(f"Warning: {warning}", "yellow")
-    say(
-        f"No problems. Version {seen.version} would forecast {seen.series:,} accessory series in {seen.markets} market(s)."
-    )
+    scope = f"{seen.series:,} accessory series in {seen.markets} market(s)"
+    say(f"No problems. Version {seen.version} would forecast {scope}.")
 
 
 def published(done: Published) -> None:
     facts, main = done.facts, done.tables[-1]
     if main == "forecasts":
         last = done.version + timedelta(done.horizon - 1)
-        say(
-            f"\nForecast for {done.version} to {last}: {facts['accessories']:,} accessory series in {facts['markets']} market(s)",
-            "bold",
-        )
+        scope = f"{facts['accessories']:,} accessory series in {facts['markets']} market(s)"
+        say(f"\nForecast for {done.version} to {last}: {scope}", "bold")
         say(f"  Units             {facts['forecast_units']:,.0f} (the 28 days before: {facts['recent_units']:,.0f})")
         say(f"  Rows by method    {_counts(facts['methods'])}")
         say(f"  Device forecast   {_counts(facts['device_forecast_sources'])}")

@@ -92,7 +92,7 @@ class Scoring:
         return rows
 
     def _series_sums(self, rows: DataFrame) -> DataFrame:
-        previous = F.lag("actual").over(Window.partitionBy("version", *self.series).orderBy("step"))
+        previous = F.lag("actual").over(Window.partitionBy("version", "population", *self.series).orderBy("step"))
         stages = ", ".join(f"'{name}', double({sql})" for name, sql in self.stages.items())
         long = rows.where("actual IS NOT NULL").withColumn("previous", previous)
         long = long.selectExpr("*", f"stack({len(self.stages)}, {stages}) AS (stage, value)")

@@ -16,7 +16,8 @@ def monthly_versions(first_sale: date, last_sale: date, horizon: int, count: int
     newest = last_sale - timedelta(horizon - 1)
     if newest <= first_sale:
         raise InputError(
-            f"Sales run from {first_sale} to {last_sale}: too short to hold back {horizon} days. Use a smaller --horizon."
+            f"Sales run from {first_sale} to {last_sale}: too short to hold back {horizon} days. "
+            "Use a smaller --horizon."
         )
     earlier = [(pd.Timestamp(newest) - pd.DateOffset(months=months)).date() for months in range(1, count)]
     return sorted([newest, *(version for version in earlier if (version - first_sale).days >= WANTED_HISTORY_DAYS)])

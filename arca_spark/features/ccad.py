@@ -4,14 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from arca_spark.columns import CALENDAR, PAST_DEVICE_FORECASTS, SERIES, VERSION_MARKET
+from arca_spark.columns import CALENDAR, PAST_DEVICE_FORECASTS, SERIES, VERSION_MARKET, VERSION_SERIES
 from arca_spark.errors import Findings
 from arca_spark.exact import exact_sum
 from arca_spark.features.calendar import calendar, holiday_calendars
-from arca_spark.features.days import KEY, product_days
+from arca_spark.features.days import product_days
 from arca_spark.features.devices import device_sets, summed_over_sets
 from arca_spark.features.discounts import with_days_on_sale, with_sibling_discounts
 from arca_spark.features.launches import with_launch_priors
@@ -22,15 +22,21 @@ from arca_spark.settings.schema import FeatureSettings
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.raw import local_frame
 
-_SERIES_COLUMNS = {
+BROADCAST_ROWS = 600_000
+_DESCRIPTION = {
+    "series_id": "int",
     "version": "date",
     **dict.fromkeys([*SERIES, "program", "device_type", "launch_basis"], "string"),
+    **dict.fromkeys(["device_set", "daily_units", "launch_units", "launch_attach_rate"], "double"),
+}
+_LIFE = {
+    "program_id": "int",
+    "regular_price": "double",
     **dict.fromkeys(["start", "launch_date", "end_date", "last_known"], "date"),
-    **dict.fromkeys(["device_set", "regular_price", "daily_units", "launch_units", "launch_attach_rate"], "double"),
 }
 _PRODUCT_DAY = ["active", "units", "price", "discount", "price_planned", "cannot_ship"]
-_MARKET_DAY = ["market_units", *CALENDAR, "next_holiday", "event"]
-_DEVICE_AMOUNTS = ["device_units", "device_forecast", *PAST_DEVICE_FORECASTS]
+_MARKET_DAY = ["coalesce(market_units, units * 0) AS market_units", *CALENDAR, "next_holiday", "event"]
+_LAUNCH = ["launch_basis", "launch_units"]
 
 # Takes the devices' days and their series, and returns each device's units, prices and forecasts.
 DeviceForecaster = Callable[[DataFrame, pd.DataFrame], DataFrame]
@@ -45,7 +51,7 @@ class Features:
 
 def accessories_in(frame: DataFrame) -> pd.DataFrame:
     """For a features table that was stored."""
-    accessories = frame.select("version", *SERIES, "program", "device_type").distinct().toArrow().to_pandas()
+    accessories = frame.select(*VERSION_SERIES, "program", "device_type").distinct().toArrow().to_pandas()
     return accessories.assign(version=pd.to_datetime(accessories["version"]))
 
 
@@ -61,39 +67,53 @@ def build_features(
     devices = devices.merge(members[["country", "asin"]].drop_duplicates())
 
     sales = span.known_sales(inputs.sales)
-    codes = holiday_calendars(countries, settings.holiday_calendars, found)
-    country_days = F.broadcast(calendar(spark, countries, codes, inputs.events, span))
-    recent = sales.where(F.col("date") >= span.first_day)
-    market_days = recent.groupBy(*VERSION_MARKET, "date").agg(exact_sum("units").alias("market_units"))
+    country_days = calendar(
+        spark, countries, holiday_calendars(countries, settings.holiday_calendars, found), inputs.events, span
+    )
+    market_days = (
+        sales.where(F.col("date") >= span.first_day)
+        .groupBy(*VERSION_MARKET, "date")
+        .agg(exact_sum("units").alias("market_units"))
+    )
 
-    def days_of(chosen: pd.DataFrame) -> DataFrame:
-        ddl = ", ".join(f"{name} {kind}" for name, kind in _SERIES_COLUMNS.items())
-        return product_days(local_frame(spark, chosen, ddl), sales, plans, span)
+    def described(days: DataFrame, numbered: DataFrame) -> DataFrame:
+        days = days.join(F.broadcast(numbered.select(*_DESCRIPTION)), "series_id", "inner")
+        days = days.join(F.broadcast(country_days), ["country", "date"], "inner")
+        return days.join(F.broadcast(market_days), [*VERSION_MARKET, "date"], "left")
 
-    def in_context(days: DataFrame) -> DataFrame:
-        days = days.join(country_days, ["country", "date"], "inner")
-        days = days.join(F.broadcast(market_days), [*VERSION_MARKET, "date"], "left")
-        return days.withColumn("market_units", F.coalesce("market_units", F.col("units") * 0))
-
-    device_days = in_context(days_of(devices)).select(
-        *KEY, *_PRODUCT_DAY, *_MARKET_DAY, "daily_units", "launch_units", "launch_basis", "program"
+    numbered = _numbered(spark, devices)
+    device_days = described(product_days(numbered, sales, plans, span), numbered).selectExpr(
+        *VERSION_SERIES, "date", "program", "daily_units", *_PRODUCT_DAY, *_MARKET_DAY, *_LAUNCH
     )
     if "device_forecasts" in plans:
-        device_days = device_days.join(plans.device_forecasts(), KEY, "left")
-    set_days = summed_over_sets(
-        forecast_devices(device_days, devices),
-        local_frame(spark, members, "country string, asin string, device_set double"),
+        device_days = device_days.join(plans.device_forecasts().hint("shuffle_hash"), [*VERSION_SERIES, "date"], "left")
+    members_frame = local_frame(spark, members, "country string, asin string, device_set double")
+    set_days = summed_over_sets(forecast_devices(device_days, devices), members_frame)
+
+    numbered = _numbered(spark, accessories)
+    days = with_sibling_discounts(
+        with_days_on_sale(product_days(numbered, sales, plans, span), settings.on_sale_discount)
     )
-    days = with_sibling_discounts(with_days_on_sale(days_of(accessories), settings.on_sale_discount))
-    days = days.join(set_days, [*VERSION_MARKET, "device_set", "date"], "left")
-    days = in_context(days)
+    # Where the sums fit in memory, a broadcast spares the wide rows a shuffle.
+    small = (
+        len(accessories.drop_duplicates([*VERSION_MARKET, "device_set"])) * (span.history_days + span.horizon)
+        < BROADCAST_ROWS
+    )
+    days = described(days, numbered).join(
+        F.broadcast(set_days) if small else set_days, [*VERSION_MARKET, "device_set", "date"], "left"
+    )
     return Features(_published(days), accessories)
 
 
+def _numbered(spark: SparkSession, series: pd.DataFrame) -> DataFrame:
+    series = series.assign(
+        series_id=range(len(series)), program_id=series.groupby([*VERSION_MARKET, "program"]).ngroup()
+    )
+    return local_frame(spark, series, ", ".join(f"{name} {kind}" for name, kind in (_DESCRIPTION | _LIFE).items()))
+
+
 def _published(days: DataFrame) -> DataFrame:
-    ahead, known = F.col("date") >= F.col("version"), F.col("units").isNotNull()
-    applies = dict.fromkeys(_DEVICE_AMOUNTS, ~ahead) | {"device_units": known, "device_forecast": ahead}
-    return days.select(
+    return days.selectExpr(
         "version",
         "date",
         *SERIES,
@@ -104,13 +124,14 @@ def _published(days: DataFrame) -> DataFrame:
         "sibling_discount_mean",
         "sibling_discount_min",
         "sibling_discount_max",
-        *(F.when(applies[name], F.coalesce(name, F.lit(0.0))).alias(name) for name in _DEVICE_AMOUNTS),
-        F.when(ahead, F.coalesce("device_forecast_source", F.lit("none"))).alias("device_forecast_source"),
-        F.coalesce("planners_share", F.lit(0.0)).alias("planners_share"),
+        "if(units IS NOT NULL, coalesce(device_units, 0), NULL) AS device_units",
+        "if(date >= version, coalesce(device_forecast, 0), NULL) AS device_forecast",
+        *(f"if(date < version, coalesce({name}, 0), NULL) AS {name}" for name in PAST_DEVICE_FORECASTS),
+        "if(date >= version, coalesce(device_forecast_source, 'none'), NULL) AS device_forecast_source",
+        "coalesce(planners_share, 0) AS planners_share",
         "device_price",
-        F.coalesce("device_discount", F.lit(0.0)).alias("device_discount"),
+        "coalesce(device_discount, 0) AS device_discount",
         *_MARKET_DAY,
-        "launch_basis",
-        "launch_units",
+        *_LAUNCH,
         "launch_attach_rate",
     )

@@ -1,49 +1,72 @@
-"""A gap-free row per product and day, with units, prices and lead times. Devices and accessories alike."""
+"""A gap-free row per product and day, with units, prices and lead times. Devices and accessories alike.
 
-from pyspark.sql import DataFrame, Window, WindowSpec
+Rows here carry numbers in place of names, which makes the shuffle and the sorts several times cheaper.
+"""
+
+from functools import reduce
+
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import VERSION_MARKET, VERSION_SERIES
+from arca_spark.columns import VERSION_SERIES
 from arca_spark.features.plans import Plans
 from arca_spark.features.span import Span
 
-KEY = [*VERSION_SERIES, "date"]
-PROGRAM = [*VERSION_MARKET, "program"]
-
-
-def so_far() -> WindowSpec:
-    return (
-        Window.partitionBy(*PROGRAM, "asin").orderBy("date").rowsBetween(Window.unboundedPreceding, Window.currentRow)
-    )
+SO_FAR = "OVER (PARTITION BY program_id, series_id ORDER BY date ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)"
 
 
 def product_days(series: DataFrame, sales: DataFrame, plans: Plans, span: Span) -> DataFrame:
-    """`series` has one row per product and market; all its columns are kept."""
-    names = F.broadcast(series.select(*PROGRAM, "asin"))
-
-    def beside(days: DataFrame, facts: DataFrame) -> DataFrame:
-        # One shuffle by program serves these joins and every window that follows.
-        facts = facts.join(names, VERSION_SERIES, "inner").repartition(*PROGRAM)
-        return days.join(facts.hint("shuffle_hash"), [*KEY, "program"], "left")
-
-    every_day = F.sequence(F.greatest("start", span.first_day), span.last_day)
-    days = series.repartition(*PROGRAM).withColumn("date", F.explode(every_day))
-    days = beside(days, sales.where(F.col("date") >= span.first_day))
-    nothing = F.lit(None).cast("double")
-    days = beside(days, plans.prices()) if "prices" in plans else days.withColumn("planned_price", nothing)
-    days = beside(days, plans.lead_times()) if "lead_times" in plans else days.withColumn("vlt_days", nothing)
-
-    day = F.col("date")
-    launched = F.coalesce((day >= F.col("launch_date")) | (day < F.col("version")), F.lit(True))
-    last_paid = F.last("price", ignorenulls=True).over(so_far())
-    days = days.withColumns(
-        {
-            "units": F.when(day <= F.col("last_known"), F.coalesce("units", F.lit(0.0))),
-            "price": F.coalesce("price", "planned_price", last_paid, "regular_price"),
-            "price_planned": F.col("planned_price").isNotNull(),
-            "cannot_ship": F.col("vlt_days").isNotNull(),
-            "active": launched & F.coalesce(day <= F.col("end_date"), F.lit(True)),
-        }
+    """`series` has a row per version, market and product, numbered by `series_id` and `program_id`."""
+    series = series.withColumn("start", F.greatest("start", span.first_day))
+    days = _facts(series, sales, plans, span).selectExpr(
+        "*",
+        f"last(paid, true) {SO_FAR} AS last_paid",
+        f"if(date < last(plan_until, true) {SO_FAR}, last(plan_price, true) {SO_FAR}, NULL) AS planned",
     )
-    discount = F.coalesce(1 - F.try_divide("price", "regular_price"), F.lit(0.0))
-    return days.withColumn("discount", F.rint(discount * 1e6) / 1e6)
+    traits = series.select("series_id", "version", "launch_date", "end_date", "last_known", "regular_price")
+    price = "coalesce(paid, planned, last_paid, regular_price)"
+    return days.join(F.broadcast(traits), "series_id", "inner").selectExpr(
+        "program_id",
+        "series_id",
+        "date",
+        "coalesce(date >= launch_date OR date < version, true) AND coalesce(date <= end_date, true) AS active",
+        "if(date <= last_known, coalesce(units, 0), NULL) AS units",
+        f"{price} AS price",
+        f"rint(1e6D * coalesce(1 - try_divide({price}, regular_price), 0)) / 1e6D AS discount",
+        "planned IS NOT NULL AS price_planned",
+        "coalesce(cannot_ship, false) AS cannot_ship",
+    )
+
+
+def _facts(series: DataFrame, sales: DataFrame, plans: Plans, span: Span) -> DataFrame:
+    """Every day and all that the tables say of it. One shuffle by program serves this and each window after it."""
+    ids = F.broadcast(series.select(*VERSION_SERIES, "program_id", "series_id", "start"))
+
+    def numbered(rows: DataFrame, day: str, *facts: str) -> DataFrame:
+        rows = rows.join(ids, VERSION_SERIES, "inner").where(F.expr(day).between(F.col("start"), span.last_day))
+        return rows.selectExpr("program_id", "series_id", f"{day} AS date", *facts)
+
+    parts = [
+        series.select("program_id", "series_id", F.explode(F.sequence("start", span.last_day)).alias("date")),
+        numbered(sales, "date", "units", "price AS paid"),
+    ]
+    merged = {
+        "units": "max(units)",
+        "paid": "max(paid)",
+        "plan_price": "double(NULL)",
+        "plan_until": "date(NULL)",
+        "cannot_ship": "false",
+    }
+    if "prices" in plans:
+        # A price holds until the plan's next row, so the newest of the earlier rows counts from the first day.
+        first_day = "if(greatest(date, since, start) < until, greatest(date, since, start), NULL)"
+        parts.append(
+            numbered(plans.prices(), first_day, "price AS plan_price", "date AS plan_date", "until AS plan_until")
+        )
+        merged |= {"plan_price": "max_by(plan_price, plan_date)", "plan_until": "max(plan_until)"}
+    if "lead_times" in plans:
+        parts.append(numbered(plans.lead_times(), "date", "true AS cannot_ship"))
+        merged["cannot_ship"] = "max(cannot_ship)"
+    rows = reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), parts)
+    days = rows.repartition("program_id").groupBy("program_id", "series_id", "date")
+    return days.agg(*(F.expr(f"{sql} AS {name}") for name, sql in merged.items()))

@@ -1,35 +1,36 @@
 """How long an accessory has been on sale, and what its program's other accessories cost meanwhile."""
 
-from pyspark.sql import DataFrame, Window
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame
 
-from arca_spark.exact import MILLIONTHS, millionths
-from arca_spark.features.days import PROGRAM, so_far
+from arca_spark.features.days import SO_FAR
+
+_RANKED = "PARTITION BY program_id, date ORDER BY offered NULLS LAST"
+_SAME_DAY = f"OVER ({_RANKED} ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)"
 
 
 def with_days_on_sale(days: DataFrame, on_sale_discount: float) -> DataFrame:
     """Consecutive days at a discount, this one included."""
-    at_full_price = F.when(F.col("discount") < on_sale_discount, F.col("date"))
-    before_run = F.coalesce(F.max(at_full_price).over(so_far()), F.date_sub(F.min("date").over(so_far()), 1))
-    return days.withColumn("days_on_sale", F.datediff("date", before_run))
+    at_full_price = f"max(if(discount < {on_sale_discount}D, date, NULL)) {SO_FAR}"
+    return days.selectExpr("*", f"datediff(date, coalesce({at_full_price}, min(date) {SO_FAR} - 1)) AS days_on_sale")
 
 
 def with_sibling_discounts(days: DataFrame) -> DataFrame:
     """Zero where a program has no other accessory on offer. Linear in the size of the program."""
-    same_day = Window.partitionBy(*PROGRAM, "date").rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
-    own = F.when(F.col("active"), F.col("discount"))
-    days = days.withColumns(
-        {
-            "others": F.count(own).over(same_day) - F.col("active").cast("int"),
-            "total": F.sum(millionths(own)).over(same_day) - F.coalesce(millionths(own), F.lit(0.0)),
-            "min": F.min(own).over(same_day),
-            "max": F.max(own).over(same_day),
-        }
+    ranked = days.selectExpr(
+        "*", "if(active, discount, NULL) AS offered", "rint(1e6D * if(active, discount, 0)) AS millionths"
+    ).selectExpr(
+        "*",
+        f"count(offered) {_SAME_DAY} - int(active) AS others",
+        f"sum(millionths) {_SAME_DAY} - millionths AS total",
+        f"min(offered) {_SAME_DAY} AS lowest",
+        f"max(offered) {_SAME_DAY} AS highest",
+        f"lag(offered) OVER ({_RANKED}) AS below",
+        f"lead(offered) OVER ({_RANKED}) AS above",
     )
-    columns = {"sibling_discount_mean": F.try_divide("total", "others") / MILLIONTHS}
-    for name, extreme in (("min", F.min), ("max", F.max)):
-        # An accessory that holds the extreme alone sees the runner-up.
-        alone = (own == F.col(name)) & (F.count_if(own == F.col(name)).over(same_day) == 1)
-        runner_up = extreme(F.when(own != F.col(name), own)).over(same_day)
-        columns[f"sibling_discount_{name}"] = F.when(alone, runner_up).otherwise(F.col(name))
-    return days.withColumns({name: F.coalesce(column, F.lit(0.0)) for name, column in columns.items()})
+    # The accessory at either end of the ranking sees its neighbour in place of itself.
+    return ranked.selectExpr(
+        *days.columns,
+        "coalesce(try_divide(total, others) / 1e6D, 0) AS sibling_discount_mean",
+        "coalesce(if(active AND below IS NULL, above, lowest), 0) AS sibling_discount_min",
+        "coalesce(if(active AND above IS NULL, below, highest), 0) AS sibling_discount_max",
+    )

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import reduce
 
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import MARKET, ORIGIN_STEP, PAST_DEVICE_FORECASTS, SERIES, TRAINED_LEADS, VERSION_SERIES
+from arca_spark.columns import MARKET, ORIGIN_STEP, PAST_DEVICE_FORECASTS, TRAINED_LEADS, VERSION_SERIES
 from arca_spark.features.span import Span
 from arca_spark.tables.raw import local_frame
 
@@ -43,16 +43,9 @@ class Plans:
         return name in self._tables
 
     def prices(self) -> DataFrame:
-        """One row per day: a price holds until the plan's next row."""
-        rows = self._under("prices", list(self._successions("prices"))).where(F.col("price") > 0)
-        following = F.lead("date").over(Window.partitionBy(*VERSION_SERIES, "plan_version").orderBy("date"))
-        held = rows.select(
-            *VERSION_SERIES,
-            F.greatest("date", "since", self.span.first_day).alias("first"),
-            F.least(F.date_sub(F.least(following, "until"), 1), self.span.last_day).alias("last"),
-            F.col("price").alias("planned_price"),
-        ).where(F.col("first") <= F.col("last"))
-        return held.select(*VERSION_SERIES, F.explode(F.sequence("first", "last")).alias("date"), "planned_price")
+        """The plan's rows, each with the days `since` and `until` between which its version is in force."""
+        rows = self._under("prices", list(self._successions("prices")))
+        return rows.where((F.col("price") > 0) & (F.col("date") <= self.span.last_day))
 
     def lead_times(self) -> DataFrame:
         rows = self._under("lead_times", list(self._successions("lead_times")))
@@ -82,7 +75,7 @@ class Plans:
             if name != "prices":
                 rows = rows.where(F.col("date") >= F.col("version"))
             price = F.col("price") if name == "prices" else F.lit(None).cast("double")
-            frames.append(rows.select("version", *SERIES, price.alias("planned_price")))
+            frames.append(rows.groupBy(VERSION_SERIES).agg(F.max(price).alias("planned_price")))
         return frames
 
     def _under(self, name: str, rules: list[Rule]) -> DataFrame:

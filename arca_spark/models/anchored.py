@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import lfilter
 
 from arca_spark.columns import OCCASIONS, PAST_DEVICE_FORECASTS, TRAINED_LEADS
 from arca_spark.models.cases import Cases, Features
@@ -203,6 +202,7 @@ def _steadied(device_units: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
     An accessory sold on a day without a device sale then still counts towards its attach rate.
     """
-    fade = [1, -(0.5 ** (1 / HALF_LIVES[1]))]
-    mean = ratio(lfilter([1], fade, device_units * observed), lfilter([1], fade, 1.0 * observed))
+    age = np.arange(observed.shape[1]) - np.arange(observed.shape[1])[:, None]
+    fading = np.append(0.5 ** (np.arange(len(age)) / HALF_LIVES[1]), 0)[np.maximum(age, -1)]
+    mean = ratio((device_units * observed) @ fading, observed @ fading)
     return mean + (device_units - mean) * mean / (mean + STEADY_DEVICE_UNITS)

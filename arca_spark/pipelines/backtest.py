@@ -36,7 +36,7 @@ def run_backtest(folder: str, request: Request, named: Sequence[date] = ()) -> S
             tables = {"stages": stages, "forecast_totals": results.totals, "forecasts": results.forecasts}
             with job.progress.stage("Writing"):
                 for name, frame in tables.items():
-                    job.output.stage(f"backtest/{name}", frame)
+                    job.output.stage(f"backtest/{name}", frame, versions)
             scored = score(
                 job,
                 inputs,

@@ -94,7 +94,7 @@ def compare_levels(folder: str, request: Request, named: Sequence[date] = ()) ->
         rows.insert(0, ("median_attach_rate", "product", "day", *stages.loc["median_attach_rate", ["wmape", "wbias"]]))
         table = pd.DataFrame(rows, columns=["model", "level", "grain", "wmape", "wbias"])
         frame = local_frame(inputs.spark, table, "model string, level string, grain string, wmape double, wbias double")
-        job.output.stage("backtest/levels", frame.coalesce(1), by_version=False)
+        job.output.stage("backtest/levels", frame.coalesce(1))
         job.track_setup(versions=",".join(map(str, versions)))
         job.tracker.metrics(
             {

@@ -82,7 +82,7 @@ def _publish(
     facts = reports.facts(results.reports) | origin
     with job.progress.stage("Writing"):
         for name, frame in tables.items():
-            job.output.stage(name, frame)
+            job.output.stage(name, frame, [version])
     if job.tracker.store:
         with job.progress.stage("Logging to MLflow"):
             _track(job, version, results, with_models="models" in tables, **origin)
@@ -127,6 +127,7 @@ def _stored_models(job: Job, source: str, version: date) -> DataFrame:
         models = local_frame(job.output.spark, table, ddl)
     if trained > version:
         raise InputError(
-            f"The models of {trained} have seen sales that version {version} must not know. Use earlier models, or train."
+            f"The models of {trained} have seen sales that version {version} must not know. "
+            "Use earlier models, or train."
         )
     return models.drop("version")

@@ -56,14 +56,16 @@ class Job:
     def features(self, inputs: Inputs, versions: Sequence[date]) -> Features:
         with self.progress.stage("Building features"):
             features = features_for(inputs, versions, self.settings, self.found)
-            return replace(features, frame=self.output.stage("features", features.frame))
+            return replace(
+                features, frame=self.output.stage("features", features.frame, versions if len(versions) == 1 else ())
+            )
 
     def pools(self, features: Features, job: PoolJob, **models: Any) -> Results:
         self.tracker.require()
         return run_pools(
             features,
             job,
-            lambda packed: self.output.stage("pools", packed, by_version=False),
+            lambda packed: self.output.stage("pools", packed),
             self.progress,
             self.found,
             **models,

@@ -32,11 +32,9 @@ def score(
     """Stages JOB/metrics and JOB/total_metrics from the daily forecasts and their window totals."""
     forecasts, totals = tables
     with job.progress.stage("Scoring"):
-        days = job.output.stage("scored_days", beside_actuals(forecasts, inputs, horizons), by_version=False)
-        metrics = job.output.stage(f"{job.name}/metrics", scoring.score(days), by_version=False)
-        coverage = job.output.stage(
-            f"{job.name}/total_metrics", total_coverage(totals, days, scoring.quantiles), by_version=False
-        )
+        days = job.output.stage("scored_days", beside_actuals(forecasts, inputs, horizons))
+        metrics = job.output.stage(f"{job.name}/metrics", scoring.score(days))
+        coverage = job.output.stage(f"{job.name}/total_metrics", total_coverage(totals, days, scoring.quantiles))
         few = metrics.where("scope != 'product'").toArrow().to_pandas()
         order = {stage: index for index, stage in enumerate(scoring.stages)}
         few = (

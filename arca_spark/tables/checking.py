@@ -31,8 +31,9 @@ def check(parts: dict[str, list[RawTable]], settings: InputSettings, found: Find
 
     first, last = _sales_span(parsers["sales"].rows_by_day("date"), tables["sales"].label, found)
     typed["sales"] = typed["sales"].where(F.col("date").between(first, last))
-    large = {name: daily.one_row_per_key(name, typed[name]).persist() for name in daily.MEASURES if name in typed}
-    tallies = daily.tally(large)
+    lines = {name: typed[name].persist() for name in daily.MEASURES if name in typed}
+    tallies = daily.tally(lines)
+    large = {name: daily.one_row_per_key(name, frame, tallies[name]) for name, frame in lines.items()}
     summaries = {
         name: _daily_summary(table, parsers[name], tallies[name], found)
         if name in large
@@ -40,8 +41,8 @@ def check(parts: dict[str, list[RawTable]], settings: InputSettings, found: Find
         for name, table in tables.items()
     }
     inputs = Inputs(
-        sales=large["sales"].drop(*daily.BOOKKEEPING),
-        plans={name: frame.drop(*daily.BOOKKEEPING) for name, frame in large.items() if name != "sales"},
+        sales=large["sales"],
+        plans={name: frame for name, frame in large.items() if name != "sales"},
         products=small["products"],
         compatibility=small["compatibility"],
         events=small["events"],
@@ -50,7 +51,7 @@ def check(parts: dict[str, list[RawTable]], settings: InputSettings, found: Find
         last_sale=last,
         summaries=summaries,
         warnings=found.warnings,
-        cached=list(large.values()),
+        cached=[*lines.values(), *(large[name].persist() for name in large if tallies[name].repeated)],
     )
     if found.problems:
         inputs.release()
@@ -64,7 +65,7 @@ def _surveyed(parts: dict[str, list[RawTable]], found: Findings) -> dict[str, Su
     tables = {}
     for name, raws in parts.items():
         table = SurveyedTable(TABLES[name], [(raw, next(surveys)) for raw in raws])
-        if any(spellings for _, columns in table.parts for spellings in columns.values()):
+        if any(spellings for _, seen in table.parts for spellings in seen.columns.values()):
             tables[name] = table
         elif table.table.required:
             found.problem(f"{table.label} has a header and no rows. Export it again.")
@@ -105,14 +106,15 @@ def _daily_summary(table: SurveyedTable, parser: Parser, tally: daily.Tally, fou
     details = ["{} to {}".format(*usual_span(parser.rows_by_day("date")))]
     if versions := parser.rows_by_day("version"):
         details.append(f"{len(versions)} version(s), the newest {max(versions)}")
-    if repeated := tally.lines - tally.rows:
+    if repeated := tally.repeated:
         how = {"prices": "averaged", "lead_times": "merged, keeping the longest"}.get(name, "added up as order lines")
         found.warn(f"{table.label}: {repeated:,} row(s) repeat an earlier date, market and asin, and were {how}.")
     if tally.negative and name == "sales":
-        details.append(f"returns on {tally.negative:,} product-days (a day's net is floored at zero)")
+        details.append(f"{tally.negative:,} row(s) of returns (a day's net is floored at zero)")
     elif tally.negative and name == "prices":
         found.problem(
-            f"{table.label}, column price: {tally.negative:,} row(s) below zero, such as {tally.lowest:g}. Correct them."
+            f"{table.label}, column price: {tally.negative:,} row(s) below zero, such as {tally.lowest:g}. "
+            "Correct them."
         )
     elif tally.negative:
         found.warn(

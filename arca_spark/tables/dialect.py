@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import itertools
+import re
 import zlib
 from dataclasses import dataclass
 
@@ -20,7 +21,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-_CODE_PAGES = ["cp1252", "cp1251", "cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
+_LATIN_PAGES = ["cp1252", "cp1250", "cp1254"]
+_OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949"]
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Dialect:
     header: tuple[str, ...]
     titles: tuple[tuple[str, ...], ...]
     has_quotes: bool
+    line_end: str
 
     def __str__(self) -> str:
         titles = f", {len(self.titles)} title row(s) skipped" if self.titles else ""
@@ -57,7 +60,9 @@ def sniff(sample: bytes, file: str, matcher: HeaderMatcher, encoding: str | None
     if not candidates:
         raise InputError(f"{file} has no header row. Export it again as CSV.")
     _, _, index, delimiter, rows = max(candidates, key=lambda candidate: candidate[:3])
-    return Dialect(encoding, delimiter, escape, rows[-index], tuple(rows[:-index]), '"' in text)
+    # Splitting at line feeds also serves files that mix them with CRLF: values lose their trailing white space.
+    line_end = "\n" if 2 * text.count("\n") >= text.count("\r") else "\r"
+    return Dialect(encoding, delimiter, escape, rows[-index], tuple(rows[:-index]), '"' in text, line_end)
 
 
 def _spark_quoted(text: str) -> bool:
@@ -87,22 +92,29 @@ def _encoding(sample: bytes, file: str, chosen: str | None, found: Findings) -> 
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if chosen and sample.isascii():
         return chosen
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(sample)
-    except UnicodeDecodeError:
-        return chosen or _guess_code_page(sample, file, found)
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
+    broken, foreign = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    # UTF-8 with a stray byte is still UTF-8. Where that byte matters, its value is reported.
+    return (
+        "utf-8"
+        if 3 * broken <= foreign and not (broken and chosen)
+        else chosen or _guess_code_page(sample, file, found)
+    )
 
 
 def _guess_code_page(sample: bytes, file: str, found: Findings) -> str:
     import charset_normalizer
 
     foreign = [line for line in sample.splitlines() if not line.isascii()][:500]
-    matches = charset_normalizer.from_bytes(b"\n".join(foreign), cp_isolation=_CODE_PAGES)
+    lines = b"\n".join(foreign)
+    # Accents stand alone among plain letters. Other scripts come in runs.
+    runs = re.findall(rb"[\x80-\xff]+", lines)
+    latin = sum(map(len, runs)) < 1.5 * len(runs)
+    matches = charset_normalizer.from_bytes(lines, cp_isolation=_LATIN_PAGES + ([] if latin else _OTHER_PAGES))
     best = matches.best()
     # A few accents fit many code pages equally well. The Western one is by far the most common.
     western = any("cp1252" in match.could_be_from_charset and best.chaos >= match.chaos for match in matches if best)
-    name = "cp1252" if best is None or western else best.encoding
+    name = "cp1252" if best is None or (latin and western) else best.encoding
     line = foreign[0].decode(name, errors="replace")[:80]
     found.warn(f"{file} is not UTF-8 and was read as {name}, as in {line!r}. If that is wrong, set input.encoding.")
     return name

@@ -42,11 +42,6 @@ class Inputs:
     def next_version(self) -> date:
         return self.last_sale + timedelta(1)
 
-    def keep(self, frame: DataFrame) -> DataFrame:
-        """Caches a table that is read more than once, until `release`."""
-        self.cached.append(frame.persist())
-        return frame
-
     def release(self) -> None:
         while self.cached:
             self.cached.pop().unpersist()

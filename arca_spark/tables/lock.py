@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from py4j.protocol import Py4JJavaError
+
 from arca_spark.errors import RunError
 from arca_spark.tables.storage import LocalStorage, Storage
 
@@ -78,4 +80,8 @@ def _take_over(storage: Storage, path: str, owner: bytes) -> None:
 
 
 def _content(storage: Storage, path: str) -> bytes:
-    return storage.read(path) if storage.stat(path) else b""
+    try:
+        return storage.read(path)
+    except (OSError, Py4JJavaError):
+        # Its owner is rewriting or removing it at this moment.
+        return b""

@@ -4,7 +4,7 @@ A shape is a value with every digit turned into 9, so a column of any length has
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
@@ -15,8 +15,7 @@ _SIGNED = r"(?:[-+−]?{0}|{0}-|\({0}\))"
 
 
 def shape(column: Column) -> Column:
-    whole = column.try_cast("int").isNotNull()
-    return F.when(whole, "9").when(column.isin(*MISSING), None).otherwise(F.translate(column, "012345678", "9" * 9))
+    return F.when(~column.isin(*MISSING), F.translate(column, "012345678", "9" * 9))
 
 
 def fits(text: str, decimal: str) -> bool:
@@ -41,9 +40,10 @@ def is_ambiguous(text: str) -> bool:
     return fits(text, ".") and fits(text, ",") and ("." in text or "," in text)
 
 
-def parse_number(column: Column, shapes: list[str], decimal: str) -> Column:
+def parse_number(column: Column, seen: Collection[str | None], decimal: str) -> Column:
+    shapes, complete = [text for text in seen if text], None not in seen
     if decimal == "." and all(re.fullmatch(r"-?9*\.?9*", text) for text in shapes):
-        return F.when(~column.isin(*MISSING), column.try_cast("double"))
+        return column.try_cast("double") if complete else F.when(~column.isin(*MISSING), column.try_cast("double"))
     group = "." if decimal == "," else ","
     bare = F.translate(column, f"{decimal}−{group}{_ORNAMENTS}", ".-")
     signed = F.regexp_replace(bare, r"^\((.+)\)$|^(.+)-$", "-$1$2")

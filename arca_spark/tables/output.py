@@ -2,7 +2,7 @@
 
 import json
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import date
 from typing import Any
@@ -25,13 +25,19 @@ class Output:
         self._staging = f"{root}/_staging/{uuid.uuid4().hex}"
         self._replaced = f"{root}/_replaced"
 
-    def stage(self, table: str, frame: DataFrame, by_version: bool = True) -> DataFrame:
-        """Writes a table where no reader looks, and returns it as read from there."""
+    def stage(self, table: str, frame: DataFrame, versions: Sequence[date] = ()) -> DataFrame:
+        """Writes a table where no reader looks, and returns it as read from there.
+
+        With `versions`, each of them gets a folder that can be published.
+        """
         path = self.staged_path(table)
         self.storage.delete(path)
-        frame.write.partitionBy(*(["version"] if by_version else [])).parquet(self.storage.for_spark(path))
-        reader = self.spark.read.schema(frame.schema)
-        return reader.parquet(self.storage.for_spark_reader(path))
+        if len(versions) == 1:
+            # Spark would sort all rows by their one version.
+            frame.drop("version").write.parquet(self.storage.for_spark(self.staged_path(table, versions[0])))
+        else:
+            frame.write.partitionBy(*(["version"] if versions else [])).parquet(self.storage.for_spark(path))
+        return self.spark.read.schema(frame.schema).parquet(self.storage.for_spark_reader(path))
 
     def staged_path(self, table: str, version: date | None = None) -> str:
         return f"{self._staging}/{_folder(table, version)}"

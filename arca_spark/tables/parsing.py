@@ -14,10 +14,10 @@ from arca_spark.errors import Findings, InputError, examples
 from arca_spark.settings.schema import InputSettings
 from arca_spark.tables import numbers
 from arca_spark.tables.dates import day_text, parse_days
-from arca_spark.tables.raw import OVERFLOW, RawTable, local_frame
+from arca_spark.tables.raw import OVERFLOW, RawTable, local_frame, trimmed
 from arca_spark.tables.schemas import SPARK_TYPES, Field, Table
 from arca_spark.tables.source import table_settings
-from arca_spark.tables.survey import LARGEST_NUMBER, TOO_LARGE, UNREADABLE, Spelling, Survey
+from arca_spark.tables.survey import LARGEST_NUMBER, ORDINARY, UNREADABLE, Spelling, Survey
 
 
 @dataclass
@@ -34,7 +34,7 @@ class SurveyedTable:
         """Rows by spelling, without the empty cells."""
         counts: Counter[str] = Counter()
         for _, survey in self.parts:
-            counts.update({text: seen.rows for text, seen in survey[column].items() if text is not None})
+            counts.update({text: seen.rows for text, seen in survey.columns[column].items() if text is not None})
         return counts
 
 
@@ -65,41 +65,44 @@ class Parser:
 
     def _part(self, raw: RawTable, survey: Survey, places: Mapping[str, Mapping[str, str]]) -> DataFrame:
         frame, columns = raw.frame, []
-        if long := survey[OVERFLOW].get("too long"):
+        if long := survey.columns[OVERFLOW].get(OVERFLOW):
             self.found.problem(
                 f"{self._file(raw, long)}: {long.rows:,} row(s) have more cells than the header, such as "
                 f"{long.example[:100]!r}. Put quotes around values that contain {raw.delimiter!r}."
             )
         decimal = self._decimal_mark(raw, survey)
         for field in self.surveyed.table.fields:
-            column, seen = F.col(field.name), survey[field.name]
+            column, seen = F.col(field.name), survey.columns[field.name]
             if field.name not in frame.columns:
                 column = F.lit(None).cast(SPARK_TYPES[field.kind])
             else:
-                self._check(raw, field, seen, decimal)
                 is_text = isinstance(frame.schema[field.name].dataType, T.StringType)
+                self._check(raw, field, seen, decimal if is_text else None)
+                if field.name in survey.untidy:
+                    column = day_text(trimmed(column)) if field.kind == "date" else trimmed(column)
                 if field.kind == "date" and is_text:
-                    frame, column = self._as_day(frame, field.name, [text for text in seen if text])
+                    frame, column = self._as_day(frame, field.name, column, [text for text in seen if text])
                 elif field.kind == "number" and is_text:
-                    column = numbers.parse_number(column, [text for text in seen if text], decimal)
+                    column = numbers.parse_number(column, seen, decimal)
                 elif field.kind == "place":
                     column = _respelled(column, {text: places[field.name][text] for text in seen if text})
             columns.append(column.alias(field.name))
         return frame.select(columns)
 
-    def _as_day(self, frame: DataFrame, name: str, texts: list[str]) -> tuple[DataFrame, Column]:
+    def _as_day(self, frame: DataFrame, name: str, column: Column, texts: list[str]) -> tuple[DataFrame, Column]:
         if all(text == str(self.days.get(text)) for text in texts):
-            return frame, day_text(F.col(name)).try_cast("date")
+            return frame, column.try_cast("date")
         pairs = [(text, self.days.get(text)) for text in texts]
         lookup = local_frame(frame.sparkSession, pairs, f"{name}_text string, {name}_day date")
-        joined = frame.join(F.broadcast(lookup), day_text(F.col(name)) == F.col(f"{name}_text"), "left")
+        joined = frame.join(F.broadcast(lookup), column == F.col(f"{name}_text"), "left")
         return joined, F.col(f"{name}_day")
 
     def _decimal_mark(self, raw: RawTable, survey: Survey) -> str:
         seen = {
             text: (name, spelling)
             for name in self.surveyed.table.named("number")
-            for text, spelling in survey[name].items()
+            if (name, "string") in raw.frame.dtypes
+            for text, spelling in survey.columns[name].items()
             if text
         }
         if mark := self.decimal or numbers.evident_mark({text: s.example for text, (_, s) in seen.items()}):
@@ -112,7 +115,9 @@ class Parser:
                 )
         return "."
 
-    def _check(self, raw: RawTable, field: Field, seen: dict[str | None, Spelling], decimal: str) -> None:
+    def _check(self, raw: RawTable, field: Field, seen: dict[str | None, Spelling], decimal: str | None) -> None:
+        """`decimal` is None where the source declared the column's type."""
+
         def report(bad: list[Spelling], what: str, cure: str) -> None:
             if bad:
                 values = examples(spelling.example for spelling in bad if spelling.example)
@@ -129,9 +134,9 @@ class Parser:
             bad = [spelling for text, spelling in filled.items() if self.days.get(text) is None]
             report(bad, "are not dates like the others", "Write them as YYYY-MM-DD, or remove them.")
         elif field.kind == "number":
-            large = [text for text in filled if text == TOO_LARGE or text.startswith("9" * 13)]
+            large = [text for text in filled if (text.startswith("9" * 13) if decimal else text != ORDINARY)]
             report([filled[text] for text in large], f"are {LARGEST_NUMBER:.0e} or more", "Correct them.")
-            bad = [s for text, s in filled.items() if text not in large and not numbers.fits(text, decimal)]
+            bad = [s for text, s in filled.items() if decimal and text not in large and not numbers.fits(text, decimal)]
             report(bad, f"are not numbers with the decimal mark {decimal!r}", "Write plain numbers.")
         else:
             bad = [spelling for text, spelling in filled.items() if UNREADABLE in text]

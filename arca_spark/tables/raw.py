@@ -57,8 +57,11 @@ def _standard(column: Column, declared: T.DataType, field: Field) -> Column:
     if isinstance(declared, T.FractionalType):
         whole = column.try_cast("decimal(38,0)")
         return F.when(whole == column, whole.cast("string")).otherwise(column.cast("string"))
-    text = F.btrim(column.cast("string"), F.lit(_SPACES))
-    return F.when(text != "", text)
+    return F.nullif(column.cast("string"), F.lit(""))
+
+
+def trimmed(text: Column) -> Column:
+    return F.nullif(F.btrim(text, F.lit(_SPACES)), F.lit(""))
 
 
 def local_frame(spark: SparkSession, rows: pd.DataFrame | Sequence[Sequence[Any]], ddl: str) -> DataFrame:

@@ -39,6 +39,10 @@ class Source:
     def files(self) -> dict[str, list[Entry]]:
         """The table's files by format."""
         files = self._walk(self.root)
+        empty = [file.name for file in files if file.size == 0]
+        if empty and len(empty) < len(files):
+            self.found.warn(f"{self.root.name}: {examples(empty)} empty and not used.")
+            files = [file for file in files if file.size]
         if strangers := [file.name for file in files if not file.name.lower().endswith(_ENDINGS)]:
             self.found.warn(
                 f"{self.root.name}: {examples(strangers)} not read. Tables end in .csv, .tsv, .parquet or .xlsx."

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+from py4j.protocol import Py4JJavaError
 from pyspark.sql import SparkSession
 
 from arca_spark.errors import InputError, RunError
@@ -149,8 +150,6 @@ class HadoopStorage(Storage):
         self._fill(self._files.create(self._path(path), True), data)
 
     def create(self, path: str, data: bytes) -> bool:
-        from py4j.protocol import Py4JJavaError
-
         try:
             self._fill(self._files.create(self._path(path), False), data)
         except Py4JJavaError:
@@ -175,8 +174,6 @@ class HadoopStorage(Storage):
 
 def locate(spark: SparkSession, path: str) -> tuple[Storage, str]:
     """The storage that holds a path, and the path in full."""
-    from py4j.protocol import Py4JJavaError
-
     if path.startswith("file:"):
         written = urlsplit(path).path
         return LocalStorage(), str(Path(written if Path(written).exists() else unquote(written)))

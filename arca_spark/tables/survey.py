@@ -1,20 +1,20 @@
 """One pass over all input that brings back each column's distinct spellings, and nothing sales-sized."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql import types as T
 
 from arca_spark.tables.dates import day_text
 from arca_spark.tables.numbers import shape
-from arca_spark.tables.raw import FILE, OVERFLOW, RawTable
-from arca_spark.tables.schemas import Field, Table
+from arca_spark.tables.raw import FILE, OVERFLOW, RawTable, trimmed
+from arca_spark.tables.schemas import Table
 
 LARGEST_NUMBER = 1e12
-TOO_LARGE = "too large"
+# How the survey spells every ordinary value of a column that is already numeric.
+ORDINARY = "0.0"
 UNREADABLE = "\ufffd"
 
 
@@ -25,44 +25,55 @@ class Spelling:
     file: str
 
 
-# Column, then spelling. None stands for an empty cell.
-Survey = dict[str, dict[str | None, Spelling]]
+@dataclass
+class Survey:
+    # Column, then spelling. None stands for an empty cell.
+    columns: dict[str, dict[str | None, Spelling]] = field(default_factory=lambda: defaultdict(dict))
+    # The columns with odd spaces or times of day. The others are spared the cleaning of every row.
+    untidy: set[str] = field(default_factory=set)
 
 
 def survey(parts: list[tuple[Table, RawTable]]) -> list[Survey]:
-    cells = reduce(DataFrame.union, (_cells(table, raw, index) for index, (table, raw) in enumerate(parts)))
-    # The smallest and first are aggregated apart, from far fewer rows: minima of text would force a sort.
-    counted = cells.groupBy("part", "column", "spelling", "example", FILE).count()
-    rows = counted.groupBy("part", "column", "spelling").agg(F.sum("count"), F.min("example"), F.min(FILE))
-    surveys: list[Survey] = [defaultdict(dict) for _ in parts]
-    for part, column, spelling, count, example, file in rows.collect():
-        surveys[part][column][spelling] = Spelling(count, example or spelling or "", file)
+    cells = reduce(DataFrame.union, (_distinct_cells(table, raw, index) for index, (table, raw) in enumerate(parts)))
+    kind, value, text = F.col("kind"), F.col("value"), trimmed(F.col("value"))
+    spelling = (
+        F.when(kind == "date", day_text(text))
+        .when(kind == "number", shape(text))
+        .when(kind.isin("name", OVERFLOW), F.when(text.isNotNull(), kind))
+        .otherwise(text)
+    )
+    untidy = ~value.eqNullSafe(F.when(kind == "date", spelling).otherwise(text))
+    groups = cells.groupBy("part", "column", spelling.alias("spelling"))
+    surveys = [Survey() for _ in parts]
+    for row in groups.agg(F.sum("count"), F.min(text), F.min(FILE), F.bool_or(untidy)).collect():
+        part, column, spelled, rows, example, file, is_untidy = row
+        surveys[part].columns[column][spelled] = Spelling(rows, (example or "") if spelled else "", file)
+        if is_untidy:
+            surveys[part].untidy.add(column)
     return surveys
 
 
-def _cells(table: Table, raw: RawTable, index: int) -> DataFrame:
-    nothing = F.lit(None).cast("string")
-    cells = []
-    for field in table.fields:
-        if field.name in raw.frame.columns:
-            spelling, example = _spelling(field, raw.frame.schema[field.name].dataType)
-            cells.append((field.name, spelling, nothing if example is None else example))
-    if OVERFLOW in raw.frame.columns:
-        cells.append((OVERFLOW, F.when(F.col(OVERFLOW).isNotNull(), "too long"), F.col(OVERFLOW)))
-    flat = [part for name, spelling, example in cells for part in (F.lit(name), spelling, example)]
-    stacked = F.stack(F.lit(len(cells)), *flat).alias("column", "spelling", "example")
-    return raw.frame.select(F.lit(index).alias("part"), FILE, stacked)
-
-
-def _spelling(field: Field, declared: T.DataType) -> tuple[Column, Column | None]:
-    column = F.col(field.name)
-    if field.kind == "date":
-        return (column.cast("string") if isinstance(declared, T.DateType) else day_text(column)), None
-    if field.kind == "number" and isinstance(declared, T.DoubleType):
-        large = F.abs(column) >= LARGEST_NUMBER
-        return F.when(large, TOO_LARGE).when(~large, "9"), F.when(large, column.cast("string"))
-    if field.kind == "number":
-        return shape(column), F.when(column.try_cast("int").isNull(), column)
-    if field.name == "name":
-        return F.when(column.isNotNull(), "text"), None
-    return column, None
+def _distinct_cells(table: Table, raw: RawTable, index: int) -> DataFrame:
+    """Counts raw values first, which is cheap, so that the work on text is done once per distinct value."""
+    types = dict(raw.frame.dtypes)
+    kinds = {each.name: "name" if each.name == "name" else each.kind for each in table.fields if each.name in types}
+    kinds |= {OVERFLOW: OVERFLOW} if OVERFLOW in types else {}
+    doubles = [name for name in kinds if types[name] == "double"]
+    frame = raw.frame.withColumns(
+        {
+            name: F.expr(f"CASE WHEN abs({name}) >= {LARGEST_NUMBER} THEN {name} WHEN {name} IS NOT NULL THEN 0 END")
+            for name in doubles
+        }
+    )
+    kinds |= dict.fromkeys(doubles, "double")
+    # Columns that repeat together are counted together.
+    apart = [name for name in kinds if name == "date" or (kinds[name] == "number" and "date" in kinds)]
+    sets = [[FILE, name] for name in apart] + [[FILE, *(name for name in kinds if name not in apart)]]
+    counted = frame.groupingSets(sets, FILE, *kinds).agg(
+        F.count("*").alias("count"), *(F.grouping(name).alias(f"no_{name}") for name in kinds)
+    )
+    cells = ", ".join(f"'{name}', '{kind}', string({name}), no_{name}" for name, kind in kinds.items())
+    stacked = counted.selectExpr(
+        f"{index} AS part", FILE, "count", f"stack({len(kinds)}, {cells}) AS (column, kind, value, absent)"
+    )
+    return stacked.where("absent = 0")

@@ -8,7 +8,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark.tables.dialect import SAMPLE_BYTES, Dialect, java_charset, sniff
-from arca_spark.tables.raw import FILE, OVERFLOW, RawTable, from_columns
+from arca_spark.tables.raw import FILE, OVERFLOW, RawTable, from_columns, trimmed
 from arca_spark.tables.source import Source
 from arca_spark.tables.storage import Entry
 
@@ -34,7 +34,9 @@ def _open_alike(source: Source, files: list[Entry], dialect: Dialect) -> RawTabl
         encoding=java_charset(dialect.encoding),
         escape=dialect.escape,
         multiLine=not by_line,
+        lineSep=None if by_line else dialect.line_end,
         ignoreLeadingWhiteSpace=True,
+        ignoreTrailingWhiteSpace=True,
     )
     # One cell more than the header has shows a row that is too long.
     frame = reader.schema(", ".join(f"{name} string" for name in [*cells, OVERFLOW])).csv(source.paths(files))
@@ -42,8 +44,8 @@ def _open_alike(source: Source, files: list[Entry], dialect: Dialect) -> RawTabl
     frame = frame.select(
         *cells,
         *(frame[index] for index in range(len(cells) + 1, len(frame.columns))),
-        F.col("_metadata.file_name").alias(FILE),
-        F.when(F.trim(F.col(OVERFLOW)) != "", F.concat_ws(dialect.delimiter, *cells, OVERFLOW)).alias(OVERFLOW),
+        (F.col("_metadata.file_name") if len(files) > 1 else F.lit("")).alias(FILE),
+        F.when(F.col(OVERFLOW).isNotNull(), F.concat_ws(dialect.delimiter, *cells, OVERFLOW)).alias(OVERFLOW),
     )
     rows = _without_headings(frame, cells, dialect)
     raw = from_columns(rows, [*dialect.header, *partitions], source.matcher, source.label(files), str(dialect))
@@ -62,4 +64,6 @@ def _without_headings(frame: DataFrame, cells: list[str], dialect: Dialect) -> D
 
 
 def _equals(name: str, text: str) -> Column:
-    return F.btrim(F.col(name), F.lit(' \t"\u00a0\ufeff')) == text.strip('"')
+    """Trimming is slow, so a plain search first rules out nearly all rows."""
+    bare = text.strip('"')
+    return F.col(name).contains(bare) & (F.btrim(trimmed(F.col(name)), F.lit('"')) == bare)

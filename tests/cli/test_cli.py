@@ -1,0 +1,69 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests import shop
+from tests.planted import assert_explained
+
+
+def test_help_loads_neither_spark_nor_pandas():
+    code = """import sys
+from arca_spark.cli import main
+try: main(['forecast', '--help'])
+finally: print(sorted({'pyspark', 'pandas', 'mlflow'} & set(sys.modules)))"""
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "--models-from" in re.sub(r"\x1b\[[\d;]*m", "", printed)
+    assert printed.endswith("[]\n")
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--set", "horizn=3"], "Did you mean horizon?"),
+        (["--horizon", "0"], "greater than or equal to 1"),
+        (["--version", "31/01/2025"], "YYYY-MM-DD"),
+        ([], "does not exist"),
+    ],
+)
+def test_bad_flags_exit_with_2_and_write_nothing(spark, tmp_path, capsys, flags, words):
+    shop.arca("forecast", "--input", tmp_path / "missing", "--output", tmp_path / "out", *flags, status=2)
+    assert words in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_check_says_what_it_understood(spark, shop_input, capsys):
+    shop.arca("check", "--input", shop_input)
+    printed = capsys.readouterr().out
+    assert f"sales: {len(shop.tables()['sales']):,} rows from sales.csv (utf-8 text with commas)" in printed
+    assert f"Version {shop.VERSION} would forecast 20 accessory series in 2 market(s)" in printed
+
+
+def test_the_demo_forecasts_backtests_and_leaves_its_input(spark, tmp_path, capsys):
+    small = ["demo.countries=1", "demo.programs=1", "demo.days=100", "tracking.enabled=false"]
+    shop.arca("demo", "--output", tmp_path, *(f"--set={each}" for each in small))
+    assert_explained(shop.read(tmp_path))
+    assert len(list((tmp_path / "input").glob("*.csv"))) == 7
+    assert len(pd.read_parquet(tmp_path / "backtest/forecasts"))
+    assert "simulated" in capsys.readouterr().out
+
+
+def test_the_demo_does_not_overwrite_real_input(spark, tmp_path):
+    shop.write(tmp_path / "input", {"sales": pd.DataFrame({"mine": [1]})})
+    shop.arca("demo", "--output", tmp_path, status=2)
+    assert (tmp_path / "input/sales.csv").read_text() == "mine\n1\n"
+
+
+@pytest.mark.parametrize(
+    ("package", "foreign"),
+    [("models", "pyspark|mlflow"), ("tables", "mlflow"), ("features", "mlflow"), ("pipelines", "mlflow")],
+)
+def test_layers_import_only_what_is_theirs(package, foreign):
+    files = list(Path("arca_spark", package).glob("*.py"))
+    assert files
+    assert [
+        path for path in files if re.search(rf"^\s*(import|from) ({foreign})", path.read_text(), re.MULTILINE)
+    ] == []

@@ -1,0 +1,74 @@
+from datetime import date
+
+import numpy as np
+import pytest
+
+from arca_spark.evaluation.metrics import Scoring
+
+# "Measuring forecast model accuracy to optimize your business objectives with Amazon Forecast":
+# item, day, actual, mean forecast, P75.
+ARTICLE = [
+    ("1", 0, 200, 195, 220),
+    ("1", 1, 100, 85, 90),
+    ("2", 0, 1, 2, 3),
+    ("2", 1, 2, 3, 5),
+    ("3", 0, 5, 45, 50),
+    ("3", 1, 5, 35, 40),
+]
+CASES = {
+    "article": [(1, *row) for row in ARTICLE],
+    "nothing sold": [(1, "1", 0, 0, 2, 3), (1, "1", 1, 0, 2, 3)],
+    "one sold nothing": [(1, "1", 0, 10, 8, 0), (1, "1", 1, 10, 12, 0), (1, "2", 0, 0, 1, 0), (1, "2", 1, 0, 4, 0)],
+    "two versions": [(1, "1", 0, 5, 6, 0), (1, "1", 1, 5, 6, 0), (2, "1", 0, 50, 30, 0), (2, "1", 1, 50, 30, 0)],
+    "half seen": [(1, "1", 0, 10, 15, 0), (1, "1", 1, None, 99, 0)],
+}
+
+
+@pytest.fixture(scope="module")
+def metrics(spark):
+    """Each case is a population of its own, so that one query scores them all."""
+    rows = [(name, date(2025, 1, row[0]), *row[1:]) for name, case in CASES.items() for row in case]
+    frame = spark.createDataFrame(
+        rows, "population string, version date, item string, step int, actual int, mean int, p75 int"
+    )
+    scoring = Scoring(["item"], {"product": ["item"]}, {"model": "mean"}, [(0, 2)], {"p75": 0.75})
+    return scoring.score(frame).toPandas().set_index(["scope", "population"]).sort_index()
+
+
+def overall(metrics, case):
+    return metrics.loc[[("overall", case)]].iloc[0]
+
+
+def test_the_articles_worked_example(metrics):
+    expected = {
+        "wql_p75": 0.21565,
+        "average_wql": 0.21565,
+        "wape": 0.29393,
+        "mape": 2.6125,
+        "mase": 0.36667,
+        "rmse": 21.4165,
+    }
+    assert overall(metrics, "article")[list(expected)].to_dict() == pytest.approx(expected, abs=5e-5)
+    assert overall(metrics, "article")[["below_p75", "above_p75"]].tolist() == pytest.approx([5 / 6, 1 / 6])
+
+
+def test_wmape_is_on_window_totals_and_counts_the_forecast_of_a_product_that_sold_nothing(metrics):
+    assert overall(metrics, "one sold nothing")[["wmape", "wbias", "mape"]].tolist() == pytest.approx([25, 25, 0.2])
+
+
+def test_versions_are_averaged_overall_and_pooled_for_a_product(metrics):
+    assert overall(metrics, "two versions")[["wmape", "wbias"]].tolist() == pytest.approx([30, -10])
+    assert metrics.loc[[("product", "two versions")], "wmape"].item() == pytest.approx(100 * 42 / 110)
+
+
+def test_zero_actuals_give_null_and_never_infinity(metrics):
+    row = overall(metrics, "nothing sold")
+    assert row[["wmape", "wbias", "wape", "mape", "average_wql"]].isna().all()
+    assert row[["rmse", "mase"]].tolist() == [2, 0]
+    assert not np.isinf(metrics.select_dtypes("number")).any().any()
+
+
+def test_days_not_yet_seen_and_their_windows_are_left_out(metrics):
+    row = overall(metrics, "half seen")
+    assert row["wape"] == 0.5
+    assert np.isnan(row["wmape"])

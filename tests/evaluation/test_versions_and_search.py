@@ -1,0 +1,44 @@
+from datetime import date
+
+import pytest
+
+from arca_spark.errors import Findings, InputError
+from arca_spark.evaluation.tuning import search, split_versions
+from arca_spark.evaluation.versions import checked_versions, monthly_versions, scored_windows
+from arca_spark.settings.schema import BacktestSettings
+
+END = date(2025, 12, 31)
+
+
+def test_twelve_monthly_versions_or_as_many_as_the_history_allows():
+    assert monthly_versions(date(2020, 1, 1), END, 28, 12) == [date(2025, month, 4) for month in range(1, 13)]
+    assert monthly_versions(date(2025, 8, 1), END, 28, 12) == [date(2025, month, 4) for month in (10, 11, 12)]
+    with pytest.raises(InputError, match="smaller --horizon"):
+        monthly_versions(date(2025, 12, 20), END, 28, 12)
+
+
+def test_a_version_outside_the_sales_is_named():
+    with pytest.raises(InputError, match="'2026-01-01'"):
+        checked_versions([date(2026, 1, 1)], date(2025, 1, 1), END)
+
+
+def test_windows_beyond_the_horizon_are_left_out_with_a_warning():
+    assert scored_windows(BacktestSettings(), 14, found := Findings()) == [(0, 5), (5, 5)]
+    assert "4 window(s)" in found.warnings[0]
+
+
+def test_no_day_helps_both_to_choose_and_to_judge():
+    versions = [date(2025, 1, day) for day in (1, 5, 9, 13, 17, 21)]
+    assert split_versions(versions, 7) == (versions[:3], versions[4:])
+    with pytest.raises(InputError, match="earlier --versions"):
+        split_versions(versions, 28)
+
+
+def test_the_search_finds_a_planted_optimum_and_starts_from_the_settings_as_they_are():
+    def loss(overrides):
+        return abs(overrides.get("size", 1) - 40) + 50 * (overrides.get("kind") != "b")
+
+    trials = search({"size": (1, 100), "kind": ["a", "b"]}, loss, seconds=600, most_trials=60, seed=0)
+    assert (len(trials), trials[0].overrides) == (60, {})
+    assert min(trial.loss for trial in trials) <= 3
+    assert len(search({"size": (1, 100)}, loss, seconds=0, most_trials=None, seed=0)) == 1

@@ -1,0 +1,137 @@
+import shutil
+
+import duckdb
+import pandas as pd
+import pytest
+
+from arca_spark.errors import Findings, InputError, RunError
+from arca_spark.models.pool_job import PoolJob
+from arca_spark.models.pools import training_pools
+from arca_spark.pipelines import forecast, stages
+from arca_spark.settings import Settings
+from tests import shop
+from tests.planted import assert_explained
+
+UNTRACKED = ["--set", "tracking.enabled=false"]
+COLUMNS = """date country channel asin program forecast device_forecast attach_rate outlier_corrected residual
+arca_forecast direct_forecast correlation arca_weight method p10 p50 p90 device_forecast_source"""
+
+
+def test_the_forecast_has_the_contracts_columns_and_identities(published):
+    rows = shop.read(published)
+    assert list(rows) == COLUMNS.split()
+    assert len(rows) == 2 * 10 * 28
+    assert_explained(rows)
+
+
+def test_spark_pandas_and_duckdb_read_it_with_no_options(spark, published, tmp_path):
+    folder = shutil.copytree(published / "forecasts", tmp_path / "forecasts")
+    total = pd.read_parquet(folder)["forecast"].sum()
+    by_duckdb = duckdb.sql(
+        f"SELECT sum(forecast), typeof(min(date)), string_agg(DISTINCT version) FROM '{folder}/*/*.parquet'"
+    )
+    assert by_duckdb.fetchall()[0] == (pytest.approx(total), "DATE", shop.VERSION)
+    assert spark.read.parquet(str(folder)).selectExpr("sum(forecast)").first()[0] == pytest.approx(total)
+
+
+def test_the_manifest_describes_the_run_and_training_was_spread_over_tasks(published):
+    manifest = shop.manifest(published)
+    assert manifest["rows"] == {"features": len(shop.read(published, "features")), "forecasts": 560}
+    assert manifest["inputs"]["sales"]["rows"] == len(shop.tables()["sales"])
+    assert (manifest["format_version"], manifest["pools"], manifest["tasks"]) == (1, 2, 2)
+    assert manifest["settings"] == Settings().model_dump(mode="json")
+
+
+def test_features_then_train_then_stored_models_give_the_same_for_shuffled_rows_and_other_partitions(
+    spark, published, tmp_path
+):
+    folder = shop.write(
+        tmp_path / "in", {name: table.sample(frac=1, random_state=0) for name, table in shop.tables().items()}
+    )
+    output = (tmp_path / "out").as_uri()
+    changes = {"spark.sql.shuffle.partitions": "7", "spark.sql.adaptive.enabled": "false"}
+    before = {name: spark.conf.get(name) for name in changes}
+    try:
+        for name, value in changes.items():
+            spark.conf.set(name, value)
+        shop.arca("features", "--input", folder.as_uri(), "--output", output)
+    finally:
+        for name, value in before.items():
+            spark.conf.set(name, value)
+    shop.assert_same(shop.read(tmp_path / "out", "features"), shop.read(published, "features"))
+    shop.arca("train", "--output", output, *UNTRACKED)
+    assert not (tmp_path / "out" / "forecasts").exists()
+    shop.arca("forecast", "--input", folder, "--output", output, "--models-from", "latest", *UNTRACKED)
+    for table in ("forecasts", "forecast_totals"):
+        shop.assert_same(shop.read(tmp_path / "out", table), shop.read(published, table))
+    assert shop.manifest(tmp_path / "out")["inputs"] == shop.manifest(published)["inputs"]
+
+
+def test_models_from_the_future_are_refused(published, shop_input, capsys):
+    shop.arca(
+        "forecast",
+        "--input",
+        shop_input,
+        "--output",
+        published,
+        "--version",
+        shop.EARLIER,
+        "--models-from",
+        shop.VERSION,
+        *UNTRACKED,
+        status=2,
+    )
+    assert "must not know" in capsys.readouterr().err
+
+
+@pytest.fixture
+def offline_fails(monkeypatch):
+    class Failing(PoolJob):
+        def _run(self, panel, model):
+            if panel.trait("channel").iloc[0] == "offline":
+                raise MemoryError("planted")
+            return PoolJob._run(self, panel, model)
+
+    monkeypatch.setattr(forecast, "PoolJob", Failing)
+
+
+def test_a_failed_group_falls_back_and_is_marked_everywhere(offline_fails, shop_input, published, tmp_path):
+    from mlflow import MlflowClient
+
+    store = f"sqlite:///{published}/mlflow/mlflow.db"
+    flags = ["--set", "model.max_fallback_share=0.5", "--set", f"tracking.uri={store}"]
+    shop.arca("forecast", "--input", shop_input, "--output", tmp_path, *flags)
+    rows, manifest = shop.read(tmp_path), shop.manifest(tmp_path)
+    assert set(rows.query("channel == 'offline'")["method"]) - {"not_launched"} == {"fallback_mean"}
+    shop.assert_same(rows.query("channel == 'online'"), shop.read(published).query("channel == 'online'"))
+    assert manifest["failed_pools"] == [{"country": "US", "channel": "offline", "error": "MemoryError: planted"}]
+    assert MlflowClient(store).get_run(manifest["mlflow_run_id"]).data.metrics["market/US/offline/pools_failed"] == 1
+
+
+def test_too_many_failed_units_publish_nothing_and_keep_what_was_there(
+    offline_fails, shop_input, published, tmp_path, capsys
+):
+    shutil.copytree(published / "forecasts", tmp_path / "forecasts")
+    shop.arca("forecast", "--input", shop_input, "--output", tmp_path, *UNTRACKED, status=1)
+    assert "model.max_fallback_share" in capsys.readouterr().err
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["_lock", "forecasts"]
+    assert shop.manifest(tmp_path) == shop.manifest(published)
+
+
+def test_failures_are_weighed_by_units_and_not_by_groups():
+    pool = {"version": 1, "country": "US", "channel": "online"}
+    reports = [pool | {"recent_units": 1, "error": "x"}] * 3 + [pool | {"recent_units": 97}]
+    stages._judge_failures(reports, 0.03, found := Findings())
+    assert "3% of recent units" in found.warnings[0]
+    with pytest.raises(RunError):
+        stages._judge_failures(reports, 0.02, found)
+
+
+def test_a_pool_beyond_the_limit_is_refused():
+    def pools(count):
+        row = {"version": 1, "country": "US", "channel": "online", "program": "cases", "device_type": "t"}
+        return training_pools(pd.DataFrame([row] * count), Settings().model)
+
+    stages.refuse_huge_pools(pools(5000), Settings())
+    with pytest.raises(InputError, match=r"'cases': 5,001 accessories.*5,000 is the limit"):
+        stages.refuse_huge_pools(pools(5001), Settings())
