@@ -4,10 +4,13 @@ import contextlib
 import os
 import shutil
 import sys
+import tempfile
 import threading
 from pathlib import Path
 
 from pyspark import SparkConf, SparkContext
+from pyspark.errors import PySparkRuntimeError
+from pyspark.java_gateway import launch_gateway
 from pyspark.sql import SparkSession
 
 from arca_spark.errors import RunError
@@ -24,6 +27,7 @@ REQUIRED = {
 }
 PREFERRED = {
     "spark.app.name": "arca",
+    "spark.log.level": "ERROR",
     "spark.sql.execution.arrow.pyspark.enabled": "true",
     "spark.sql.parquet.compression.codec": "snappy",
     "spark.sql.autoBroadcastJoinThreshold": "32m",
@@ -37,6 +41,7 @@ PREFERRED = {
 DRIVER_MEMORY = "2g"
 JAVA_OPTIONS = "-XX:+UseParallelGC"
 LOCAL = {
+    "spark.log.level": "OFF",
     "spark.ui.enabled": "false",
     "spark.driver.host": "127.0.0.1",
     "spark.driver.bindAddress": "127.0.0.1",
@@ -58,12 +63,7 @@ def start_spark() -> SparkSession:
         conf.setIfMissing(key, value)
     if local:
         os.environ["PYSPARK_PYTHON"] = sys.executable
-    spark = SparkSession.builder.config(conf=conf.setAll(list(REQUIRED.items()))).getOrCreate()
-    if local:
-        spark.sparkContext.setLogLevel("OFF")
-    elif not conf.contains("spark.log.level"):
-        spark.sparkContext.setLogLevel("ERROR")
-    return spark
+    return SparkSession.builder.config(conf=conf.setAll(list(REQUIRED.items()))).getOrCreate()
 
 
 def start_java_early() -> None:
@@ -78,9 +78,19 @@ def start_java_early() -> None:
 
 def _launch_java() -> None:
     with SparkContext._lock:
-        if not (SparkContext._gateway or "PYSPARK_GATEWAY_PORT" in os.environ):
-            _prepare_launch()
-        SparkContext._ensure_initialized()
+        if SparkContext._gateway or "PYSPARK_GATEWAY_PORT" in os.environ:
+            SparkContext._ensure_initialized()
+            return
+        _prepare_launch()
+        # The JVM greets on its error stream, whatever the log level. That is of use only if it fails to start.
+        with tempfile.TemporaryFile() as greeting:
+            try:
+                gateway = launch_gateway(popen_kwargs={} if os.environ.get("ARCA_DEBUG") else {"stderr": greeting})
+            except PySparkRuntimeError:
+                greeting.seek(0)
+                said = greeting.read(1000).decode(errors="replace").strip()
+                raise RunError(f"Spark did not start. It needs Java 17 or later; check JAVA_HOME.\n{said}") from None
+        SparkContext._ensure_initialized(gateway=gateway)
 
 
 def _prepare_launch() -> None:

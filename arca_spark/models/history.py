@@ -6,7 +6,7 @@ from arca_spark.models.panel import Panel, ratio
 
 # A day without any sale is a closure only where three such weekdays in four sell this much.
 BUSY_MARKET_UNITS = 15
-SPIKE_MULTIPLE = 3
+SPIKE_MULTIPLE = 2.5
 # Trimming may cost a group this share of its units. The rest is given back, spread over all days.
 TRIMMED_AT_MOST = 0.1
 FIRST_ORDER_DISCOUNT = 0.8

@@ -9,13 +9,16 @@ from arca_spark.models.panel import Panel, ratio
 
 HALF_LIVES = (5, 18, 63)
 LONG_HALF_LIFE = 150
+# A history that begins with the first sale begins with an order for certain, which flatters a slow seller.
+FIRST_ORDER_DISCOUNT = 0.9
 SWING_HALF_LIFE = 4
 # A group's swing counts half when it rests on this many orders.
 SWING_PRIOR_ORDERS = 10
-# A launch reference counts as this many orders of the product's own, halving every two weeks on sale.
-LAUNCH_ORDERS = 0.75
+# A launch reference counts as this many orders of the product's own, halving every four weeks on sale.
+LAUNCH_ORDERS = 0.3
 LIKE_ASIN_ORDERS = 5
-LAUNCH_HALF_LIFE = 14
+LAUNCH_HALF_LIFE = 28
+LUCKY_ORDERS = 2
 
 
 def fading_sums(values: np.ndarray, panel: Panel, half_life: float) -> np.ndarray:
@@ -40,6 +43,9 @@ class Level:
     ) -> None:
         self.panel, self.exposure, self.order_size = panel, exposure, order_size[:, None]
         self.units = units * (exposure > 0)
+        product, first = np.arange(len(units)), panel.observed.argmax(1)
+        late = first > panel.observed.any(0).argmax()
+        self.units[product, first] -= late * FIRST_ORDER_DISCOUNT * np.minimum(self.units[product, first], order_size)
         half_lives = (*HALF_LIVES, SWING_HALF_LIFE, LONG_HALF_LIFE)
         self._units = {half_life: fading_sums(self.units, panel, half_life) for half_life in half_lives}
         self._exposure = {half_life: fading_sums(exposure, panel, half_life) for half_life in half_lives}
@@ -62,7 +68,9 @@ class Level:
     def _launch_weight(self, launch: np.ndarray) -> np.ndarray:
         named = self.panel.trait("launch_basis").to_numpy() == "like_asin"
         trust = np.where(named, LIKE_ASIN_ORDERS, LAUNCH_ORDERS) * 0.5 ** (self.days_seen[:, -1] / LAUNCH_HALF_LIFE)
-        orders = self._exposure[HALF_LIVES[1]][:, -1] * np.fmax(launch, self.value[:, -1]) / self.order_size[:, 0]
+        # Its first few orders may be luck. Further ones show that the reference was too low.
+        expected, sold = self._exposure[HALF_LIVES[1]][:, -1] * launch, self._units[HALF_LIVES[1]][:, -1]
+        orders = np.fmax(expected, sold - LUCKY_ORDERS * self.order_size[:, 0]) / self.order_size[:, 0]
         return np.where(np.isnan(launch), 0.0, trust / (trust + orders))
 
     def relative(self, rate: np.ndarray, reference: np.ndarray | None = None) -> np.ndarray:

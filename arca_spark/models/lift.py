@@ -1,6 +1,6 @@
 """How much prices, shipping delays and the calendar multiply a product's units.
 
-A Poisson regression in which each product has its own level every four weeks, so that only changes within
+A Poisson regression in which each product has its own level every eight weeks, so that only changes within
 those weeks teach the effects, and a product's life cycle does not. Trees learn what this leaves over.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from arca_spark.models.panel import Panel, ratio
 
-BLOCK_DAYS = 28
+BLOCK_DAYS = 56
 NEWTON_STEPS = 6
 # Each effect on log units, as believed before any data: its mean and standard deviation.
 PRIORS = {

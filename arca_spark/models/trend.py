@@ -14,9 +14,10 @@ RIDGE = 20
 NEWTON_STEPS = 4
 LOG_LIMIT = 2.0
 # One year holds few swings of the whole market, so only this share of each is trusted to come again.
-COMMON_SWING_KEPT = 0.3
+COMMON_SWING_KEPT = 0.2
 _BY_LEAD = ("last_days_vs_level", "last_weeks_vs_level", "last_months_vs_level", "last_year_vs_level")
-_BY_SIZE = ("last_days_vs_level", "last_year_vs_level")
+_FALLS = ("last_days_vs_level", "last_year_vs_level")
+_BY_SIZE = (*_FALLS, "youth", "peak_vs_level", "orders_missed_since_last_sale")
 
 
 @dataclass
@@ -61,5 +62,6 @@ def _terms(cases: Cases, signals: Features) -> Features:
         **signals,
         **{f"{name} by lead": signals[name] * lead for name in _BY_LEAD},
         **{f"{name} by size": signals[name] * signals["daily_orders"] for name in _BY_SIZE},
+        **{f"{name} below zero": np.minimum(signals[name], 0) for name in _FALLS},
         "lead": lead,
     }
