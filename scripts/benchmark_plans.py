@@ -46,7 +46,7 @@ def days_that_matter(rows: pd.DataFrame, tables: dict[str, pd.DataFrame]) -> dic
 
     day, own = ["date", *SERIES], among(cheap, ["date", *SERIES])
     return {
-        "launch": rows["launch_date"] >= rows["version"],
+        "launch": rows["launch_date"].between(rows["version"], rows["date"]),
         "restocked": among(long_delays, ["version", *SERIES]) & ~among(tables["lead_times"], day),
         "own": own,
         "sibling": among(cheap, ["date", "country", "channel", "program"]) & ~own,
@@ -75,8 +75,8 @@ if __name__ == "__main__":
         (
             "Accessories before their first sale",
             "launch",
-            "launch_date, like_asin",
-            backtest(full | {"products": unannounced}),
+            "launch_date, like_asin, prices",
+            backtest(without("prices") | {"products": unannounced}),
         ),
         ("After a week or more out of stock", "restocked", "lead_times", backtest(without("lead_times"))),
         ("The accessory is discounted", "own", "prices", no_prices),

@@ -8,6 +8,7 @@ The tables must be plain CSV or Parquet files with ARCA's column names.
 import argparse
 import warnings
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -100,18 +101,19 @@ def statistical(past: pd.DataFrame) -> pd.DataFrame:
     from statsforecast import StatsForecast
     from statsforecast.models import IMAPA, AutoETS, HistoricAverage, SeasonalNaive, WindowAverage
 
-    models = [
+    models: list[Any] = [
         SeasonalNaive(7, alias="seasonal_naive"),
         WindowAverage(28, alias="mean_28_days"),
         AutoETS(season_length=7, alias="auto_ets"),
         IMAPA(alias="imapa"),
     ]
+    warnings.filterwarnings("ignore", "Historical data")
     forecasts = StatsForecast(models, freq="D", n_jobs=-1, fallback_model=HistoricAverage()).forecast(
         HORIZON, past[["unique_id", "ds", "y"]]
     )
     # A series shorter than a model's window gets its mean.
     mean = forecasts["unique_id"].map(past.groupby("unique_id")["y"].mean())
-    return forecasts.assign(**{model.alias: forecasts[model.alias].fillna(mean) for model in models})
+    return forecasts.assign(**{str(model): forecasts[str(model)].fillna(mean) for model in models})
 
 
 def forecast(data: Data, version: pd.Timestamp, lightgbm_only: bool) -> pd.DataFrame:

@@ -161,7 +161,12 @@ class Anchored:
         panel = self.panel
         share, forecast = panel.filled("planners_share") * panel.observed, panel.filled(PAST_DEVICE_FORECASTS[0])
         miss = fading_sums((panel.filled("device_units") - forecast) * (share > 0), panel, BIAS_HALF_LIFE)
-        return np.clip(1 + miss / (fading_sums(forecast * share, panel, BIAS_HALF_LIFE) + BIAS_PRIOR_UNITS), 0.25, 4)
+        planned = fading_sums(forecast * share, panel, BIAS_HALF_LIFE)
+        # A launch has no record of its own, and takes its program's.
+        programs = panel.trait("program").to_numpy(str)
+        same = 1.0 * (programs[:, None] == np.unique(programs))
+        usual = same @ (same.T @ miss / (same.T @ planned + BIAS_PRIOR_UNITS))
+        return np.clip(1 + (miss + BIAS_PRIOR_UNITS * usual) / (planned + BIAS_PRIOR_UNITS), 0.25, 4)
 
     @property
     def _correction_ahead(self) -> np.ndarray:

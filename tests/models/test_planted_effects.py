@@ -81,7 +81,7 @@ def test_an_accessory_that_ignores_its_device_ignores_its_promotion():
 
 @pytest.mark.parametrize(("days_on_sale", "expected", "tolerance"), [(0, 20, 0.05), (21, 40, 0.15)])
 def test_a_launch_starts_from_its_reference_and_moves_to_its_own_sales(days_on_sale, expected, tolerance):
-    frame = planted.features()
+    frame = planted.features(planners_bias=1.3)
     frame = frame[~days(frame, -200, -days_on_sale - 1, "A0")].copy()
     frame.loc[frame["asin"] == "A0", ["launch_basis", "launch_attach_rate", "launch_units"]] = "like_asin", 0.1, 20.0
     rows = forecast(frame).query("asin == 'A0'")
