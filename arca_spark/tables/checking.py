@@ -21,6 +21,9 @@ from arca_spark.tables.schemas import TABLES
 from arca_spark.tables.survey import survey
 
 
+SUSPECT_GAP_DAYS = 14
+
+
 def check(parts: dict[str, list[RawTable]], settings: InputSettings, found: Findings) -> Inputs:
     tables = _surveyed(parts, found)
     parsers = {name: Parser(table, settings, found) for name, table in tables.items()}
@@ -97,6 +100,12 @@ def _sales_span(rows_by_day: Counter[date], file: str, found: Findings) -> tuple
         found.warn(
             f"{file}, column date: {examples(strays)} more than a year away from the other sales "
             f"({first} to {last}). {sum(rows_by_day[day] for day in strays):,} row(s) ignored; correct the date."
+        )
+    before = max((day for day in rows_by_day if first <= day < last), default=last)
+    if (last - before).days > SUSPECT_GAP_DAYS:
+        found.warn(
+            f"{file}, column date: nothing sold between {before} and the {rows_by_day[last]:,} row(s) of {last}, "
+            "which set the default version. If that date is a mistake, correct it or give --version."
         )
     return first, last
 

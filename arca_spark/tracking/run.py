@@ -45,7 +45,7 @@ class Tracker:
         existing = client.get_experiment_by_name(experiment)
         self._experiment = existing.experiment_id if existing else client.create_experiment(experiment, artifacts)
         if existing is None:
-            # Without this, the UI opens the experiment on its page for language-model traces.
+            # Marks the experiment as model training, as opposed to language-model traces.
             client.set_experiment_tag(self._experiment, "mlflow.experimentKind", "custom_model_development")
         tags = {"arca.job": job, "arca.release": __version__, "mlflow.source.name": f"arca {job}"}
         self.run_id = client.create_run(self._experiment, tags=tags, run_name=name).info.run_id

@@ -142,7 +142,13 @@ def test_order_lines_add_up_returns_stop_at_zero_and_strays_are_left_out(spark, 
     assert [row[-2:] for row in rows(inputs)] == [(4, 999.5), (1200, 19.99), (0, None)]
     assert inputs.next_version == date(2025, 2, 4)
     told = "\n".join(inputs.warnings)
-    for words in ("2 row(s) repeat", "'1900-01-01', '2205-01-01'", "events.csv has no rows", "prices.csv is empty"):
+    for words in (
+        "2 row(s) repeat",
+        "nothing sold between 2025-01-14",
+        "'1900-01-01', '2205-01-01'",
+        "events.csv has no rows",
+        "prices.csv is empty",
+    ):
         assert words in told
 
 
