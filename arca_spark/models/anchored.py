@@ -5,23 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from arca_spark.columns import OCCASIONS, PAST_DEVICE_FORECASTS, TRAINED_LEADS
+from arca_spark.columns import OCCASIONS, TRAINED_LEADS
+from arca_spark.models.attached_devices import AttachedDevices
 from arca_spark.models.cases import Cases, Features
 from arca_spark.models.demand import Demand, mean_ahead
 from arca_spark.models.evidence import Evidence
-from arca_spark.models.level import HALF_LIVES, Level, fading_sums
+from arca_spark.models.level import HALF_LIVES, Level
 from arca_spark.models.lift import OFFER, Lift
 from arca_spark.models.outliers import corrected, is_outlier
 from arca_spark.models.panel import Panel, ratio
 from arca_spark.models.trend import Trend, common_swing, fit_trend
 
-# A day's device units count half, and their running mean half, where that mean is about this.
-STEADY_DEVICE_UNITS = 3
-# The planners' bias counts half when it rests on this many device units.
-BIAS_PRIOR_UNITS = 20
-BIAS_HALF_LIFE = 84
 # Above this, an attach rate reflects sales to earlier buyers, and more devices would not bring it along.
 PLAUSIBLE_RATE = 1.0
+# Devices may multiply an accessory's own level by this much before that limit applies.
+FREE_GROWTH = 4
 # Trees know the calendar, so they may learn more of a market-wide surprise than the trend does.
 TREES_KEEP = 0.6
 _NEAR_DAYS = 8
@@ -39,32 +37,26 @@ class Anchors:
 
 class Anchored:
     def __init__(self, panel: Panel, anchors: Anchors | None = None) -> None:
-        self.panel = panel
-        self.devices = _steadied(panel.filled("device_units"), panel.observed)
-        ahead = panel.filled("device_forecast")[:, panel.now :] * self._correction_ahead
-        devices = np.hstack([panel.filled("device_units")[:, : panel.now], ahead])
-        launch_rate, launch_units = (
-            panel.trait(name).to_numpy(float) for name in ("launch_attach_rate", "launch_units")
-        )
-        attached = launch_rate * mean_ahead(devices, panel)
+        self.panel, self.devices = panel, AttachedDevices(panel)
+        self.device_driver = _device_driver(self.devices.units)
         # The built-in device forecast knows only history and prices, and as a driver would add nothing but its noise.
-        self.follows_planners = (
-            "devices" in anchors.lift.effects if anchors else panel.filled("planners_share")[:, panel.now :].any()
-        )
-        self.device_driver = _device_driver(devices)
-        drivers = {"sibling_discount": panel.filled("sibling_discount_mean")} | (
-            {"devices": self.device_driver}
-            if self.follows_planners
-            else {"device_discount": panel.filled("device_discount")}
-        )
-        self.demand = demand = Demand(
-            panel, drivers, np.where(attached > 0, attached, launch_units), anchors.lift if anchors else None
-        )
+        self.follows_planners = "devices" in anchors.lift.effects if anchors else self.devices.planned_ahead
+        drivers = {"sibling_discount": panel.filled("sibling_discount_mean")}
+        if self.follows_planners:
+            drivers["devices"] = self.device_driver
+        else:
+            drivers["device_discount"] = panel.filled("device_discount")
+
+        launch_rate = panel.trait("launch_attach_rate").to_numpy(float)
+        attached = launch_rate * mean_ahead(self.devices.units, panel)
+        launch_units = np.where(attached > 0, attached, panel.trait("launch_units").to_numpy(float))
+        self.demand = demand = Demand(panel, drivers, launch_units, anchors.lift if anchors else None)
         offer = np.exp(demand.lift.log_lift({name: demand.drivers[name] for name in OFFER}, panel))
-        self.rate = Level(panel, demand.units, self.devices * offer * demand.usable, demand.order_size, launch_rate)
-        self.anchors = anchors or Anchors(
-            demand.lift, Trend({}), Trend({}), bool(panel.flag("price_planned")[:, panel.now :].any())
-        )
+        exposure = self.devices.steadied * offer * demand.usable
+        self.rate = Level(panel, demand.units, exposure, demand.order_size, launch_rate)
+
+        prices_planned = bool(panel.flag("price_planned")[:, panel.now :].any())
+        self.anchors = anchors or Anchors(demand.lift, Trend({}), Trend({}), prices_planned)
         self.noise, self.order_size = demand.noise, demand.order_size
         self.launch_weight = demand.level.launch_weight
 
@@ -76,7 +68,7 @@ class Anchored:
             cases, demand.signals(cases, demand.level), units, self._untrended(cases, foreseen), weight
         )
         # Against the device forecast, so that the rate does not run ahead of a decline that the forecast lags.
-        attached = self._anchor_rate(cases, foreseen) * cases.device_forecast * self._correction(cases)
+        attached = self._anchor_rate(cases, foreseen) * cases.device_forecast * self.devices.correction(cases)
         self.anchors.rate_trend = fit_trend(
             cases, demand.signals(cases, self.rate), units, attached, weight * (attached > 0)
         )
@@ -87,12 +79,8 @@ class Anchored:
         signals, rate_signals = demand.signals(cases, demand.level), demand.signals(cases, self.rate)
         baseline = self._untrended(cases, foreseen) * self.anchors.units_trend.factor(cases, signals)
         rate = self._anchor_rate(cases, foreseen) * self.anchors.rate_trend.factor(cases, rate_signals)
-        shared, devices, weight = (
-            self._shared_features(cases, foreseen),
-            cases.on_day(self.devices),
-            demand.weight(cases),
-        )
-        units = cases.on_day(demand.units)
+        shared, weight = self._shared_features(cases, foreseen), demand.weight(cases)
+        units, devices = cases.on_day(demand.units), cases.on_day(self.devices.steadied)
         if len(cases) and cases.day[0] < self.panel.now:
             units = units / common_swing(cases, units, baseline, weight, TREES_KEEP)
         return Evidence(
@@ -105,7 +93,7 @@ class Anchored:
             units=units,
             weight=weight,
             features=signals | shared,
-            device_correction=self._correction(cases),
+            device_correction=self.devices.correction(cases),
             baseline=baseline,
         )
 
@@ -122,7 +110,7 @@ class Anchored:
             "price_cut": self.demand.foreseen_price_cut(cases),
             "sibling_discount": self._foreseen_discount(cases, "sibling_discount_mean"),
             "device_discount": self._foreseen_discount(cases, "device_discount"),
-            "devices": _device_driver(cases.device_forecast * self._correction(cases)),
+            "devices": _device_driver(cases.device_forecast * self.devices.correction(cases)),
         }
 
     def _foreseen_discount(self, cases: Cases, name: str) -> np.ndarray:
@@ -139,7 +127,9 @@ class Anchored:
             return demand.untrended(cases, drivers)
         usual = demand.untrended(cases, drivers | {"devices": cases.at_origin(self._usual_device_driver)})
         ceiling = np.where(
-            cases.at_origin(demand.level.days_seen) > 0, 4 * usual + PLAUSIBLE_RATE * cases.device_forecast, np.inf
+            cases.at_origin(demand.level.days_seen) > 0,
+            FREE_GROWTH * usual + PLAUSIBLE_RATE * cases.device_forecast,
+            np.inf,
         )
         return np.minimum(demand.untrended(cases, drivers), ceiling)
 
@@ -154,26 +144,6 @@ class Anchored:
         return cases.at_origin(self.rate.value) * np.exp(
             sum(self.demand.effect(cases, name, values[name]) for name in OFFER)
         )
-
-    @cached_property
-    def _planners_bias(self) -> np.ndarray:
-        """At each origin, device units over what the planners had forecast for them."""
-        panel = self.panel
-        share, forecast = panel.filled("planners_share") * panel.observed, panel.filled(PAST_DEVICE_FORECASTS[0])
-        miss = fading_sums((panel.filled("device_units") - forecast) * (share > 0), panel, BIAS_HALF_LIFE)
-        planned = fading_sums(forecast * share, panel, BIAS_HALF_LIFE)
-        # A launch has no record of its own, and takes its program's.
-        programs = panel.trait("program").to_numpy(str)
-        same = 1.0 * (programs[:, None] == np.unique(programs))
-        usual = same @ (same.T @ miss / (same.T @ planned + BIAS_PRIOR_UNITS))
-        return np.clip(1 + (miss + BIAS_PRIOR_UNITS * usual) / (planned + BIAS_PRIOR_UNITS), 0.25, 4)
-
-    @property
-    def _correction_ahead(self) -> np.ndarray:
-        return 1 + self.panel.filled("planners_share")[:, self.panel.now :] * (self._planners_bias[:, -1:] - 1)
-
-    def _correction(self, cases: Cases) -> np.ndarray:
-        return 1 + cases.on_day(self.panel.filled("planners_share")) * (cases.at_origin(self._planners_bias) - 1)
 
     def _shared_features(self, cases: Cases, foreseen: Features) -> Features:
         """Nothing here tells one product or one week from all others: trees would learn those by heart."""
@@ -200,14 +170,3 @@ class Anchored:
 
 def _device_driver(devices: np.ndarray) -> np.ndarray:
     return np.log(devices + 0.5)
-
-
-def _steadied(device_units: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Device units drawn towards their running mean where they are few.
-
-    An accessory sold on a day without a device sale then still counts towards its attach rate.
-    """
-    age = np.arange(observed.shape[1]) - np.arange(observed.shape[1])[:, None]
-    fading = np.append(0.5 ** (np.arange(len(age)) / HALF_LIVES[1]), 0)[np.maximum(age, -1)]
-    mean = ratio((device_units * observed) @ fading, observed @ fading)
-    return mean + (device_units - mean) * mean / (mean + STEADY_DEVICE_UNITS)

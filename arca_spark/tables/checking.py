@@ -20,7 +20,6 @@ from arca_spark.tables.raw import RawTable
 from arca_spark.tables.schemas import TABLES
 from arca_spark.tables.survey import survey
 
-
 SUSPECT_GAP_DAYS = 14
 
 

@@ -1,0 +1,52 @@
+"""Each accessory's devices, as the default recipe sees them: what sold, and how far planners are off."""
+
+import numpy as np
+
+from arca_spark.columns import PAST_DEVICE_FORECASTS
+from arca_spark.models.cases import Cases
+from arca_spark.models.level import HALF_LIVES, fading_sums
+from arca_spark.models.panel import Panel, ratio
+
+# A day's device units count half, and their running mean half, where that mean is about this.
+STEADY_DEVICE_UNITS = 3
+# The planners' bias counts half when it rests on this many device units.
+BIAS_PRIOR_UNITS = 20
+BIAS_HALF_LIFE = 84
+
+
+class AttachedDevices:
+    def __init__(self, panel: Panel) -> None:
+        sold, self._share = panel.filled("device_units"), panel.filled("planners_share")
+        self.bias = _planners_bias(panel)
+        self.steadied = _steadied(sold, panel.observed)
+        self.planned_ahead = bool(self._share[:, panel.now :].any())
+        unbiased = panel.filled("device_forecast") * (1 + self._share * (self.bias[:, -1:] - 1))
+        # Sales up to the version, and the forecast without its bias from there on.
+        self.units = np.hstack([sold[:, : panel.now], unbiased[:, panel.now :]])
+
+    def correction(self, cases: Cases) -> np.ndarray:
+        """The factor that undoes the bias known at the origin, on the part of the forecast that is the planners'."""
+        return 1 + cases.on_day(self._share) * (cases.at_origin(self.bias) - 1)
+
+
+def _planners_bias(panel: Panel) -> np.ndarray:
+    """At each origin, device units over what the planners had forecast for them."""
+    share, forecast = panel.filled("planners_share") * panel.observed, panel.filled(PAST_DEVICE_FORECASTS[0])
+    miss = fading_sums((panel.filled("device_units") - forecast) * (share > 0), panel, BIAS_HALF_LIFE)
+    planned = fading_sums(forecast * share, panel, BIAS_HALF_LIFE)
+    # A launch has no record of its own, and takes its program's.
+    programs = panel.trait("program").to_numpy(str)
+    same = 1.0 * (programs[:, None] == np.unique(programs))
+    usual = same @ (same.T @ miss / (same.T @ planned + BIAS_PRIOR_UNITS))
+    return np.clip(1 + (miss + BIAS_PRIOR_UNITS * usual) / (planned + BIAS_PRIOR_UNITS), 0.25, 4)
+
+
+def _steadied(device_units: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Device units drawn towards their running mean where they are few.
+
+    An accessory sold on a day without a device sale then still counts towards its attach rate.
+    """
+    age = np.arange(observed.shape[1]) - np.arange(observed.shape[1])[:, None]
+    fading = np.append(0.5 ** (np.arange(len(age)) / HALF_LIVES[1]), 0)[np.maximum(age, -1)]
+    mean = ratio((device_units * observed) @ fading, observed @ fading)
+    return mean + (device_units - mean) * mean / (mean + STEADY_DEVICE_UNITS)
