@@ -152,8 +152,9 @@ class HadoopStorage(Storage):
     def create(self, path: str, data: bytes) -> bool:
         try:
             self._fill(self._files.create(self._path(path), False), data)
-        except Py4JJavaError:
-            if self.stat(path) is None:
+        except Py4JJavaError as error:
+            # The file that was in the way may be gone again by now.
+            if "Already" not in error.java_exception.getClass().getSimpleName() and self.stat(path) is None:
                 raise
             return False
         return True

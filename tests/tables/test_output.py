@@ -83,7 +83,7 @@ with lock.locked(storage.LocalStorage(), sys.argv[1], print): print(flush=True);
 
 
 def test_a_lease_is_kept_while_its_owner_lives_and_taken_over_once_it_is_dead(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.2)
+    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.6)
     storage, path, order = HadoopStorage(spark, tmp_path.as_uri()), f"{tmp_path}/_lease", []
 
     def second():
@@ -94,7 +94,7 @@ def test_a_lease_is_kept_while_its_owner_lives_and_taken_over_once_it_is_dead(sp
     with lock.leased(storage, path, lambda: order.append("first waits")):
         thread = threading.Thread(target=second)
         thread.start()
-        time.sleep(1.5)
+        time.sleep(4)
         order.append("first ends")
     thread.join()
     assert order == ["first waits", "second waits", "first ends", "second runs"]
