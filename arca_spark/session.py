@@ -29,7 +29,6 @@ PREFERRED = {
     "spark.app.name": "arca",
     "spark.log.level": "ERROR",
     "spark.sql.execution.arrow.pyspark.enabled": "true",
-    "spark.sql.parquet.compression.codec": "snappy",
     "spark.sql.autoBroadcastJoinThreshold": "32m",
     "spark.sql.broadcastTimeout": "3600",
     "spark.sql.constraintPropagation.enabled": "false",

@@ -114,9 +114,9 @@ def _daily_summary(table: SurveyedTable, parser: Parser, tally: daily.Tally, fou
     details = ["{} to {}".format(*usual_span(parser.rows_by_day("date")))]
     if versions := parser.rows_by_day("version"):
         details.append(f"{len(versions)} version(s), the newest {max(versions)}")
-    if repeated := tally.repeated:
+    if tally.repeated:
         how = {"prices": "averaged", "lead_times": "merged, keeping the longest"}.get(name, "added up as order lines")
-        found.warn(f"{table.label}: {repeated:,} row(s) repeat an earlier date, market and asin, and were {how}.")
+        found.warn(f"{table.label}: {tally.repeated:,} row(s) repeat an earlier date, market and asin, and were {how}.")
     if tally.negative and name == "sales":
         details.append(f"{tally.negative:,} row(s) of returns (a day's net is floored at zero)")
     elif tally.negative and name == "prices":

@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark.columns import SERIES
-from arca_spark.exact import exact_sum
+from arca_spark.exact import MILLIONTHS, exact_sum, millionths
 
 MEASURES = {"sales": "units", "device_forecasts": "units", "prices": "price", "lead_times": "vlt_days"}
 
@@ -55,8 +55,7 @@ def one_row_per_key(name: str, lines: DataFrame, counted: Tally) -> DataFrame:
     """Most tables have no repeated key, and are spared the shuffle."""
     measure, price = F.col(MEASURES[name]), F.when(F.col("price") > 0, F.col("price"))
     if not counted.repeated:
-        merged = {MEASURES[name]: measure} | ({"price": F.when(measure >= 0, price)} if name == "sales" else {})
-        rows = lines.withColumns(merged)
+        rows = lines.withColumn("price", F.when(measure >= 0, price)) if name == "sales" else lines
     elif name == "sales":
         # Returns and giveaways say nothing about the price that shoppers saw.
         paid = F.when(price.isNotNull() & (measure > 0), measure)
@@ -69,5 +68,5 @@ def one_row_per_key(name: str, lines: DataFrame, counted: Tally) -> DataFrame:
             "device_forecasts": exact_sum(measure),
         }
         rows = lines.groupBy(_key(lines)).agg(merged[name].alias(MEASURES[name]))
-    amounts = {column: F.rint(F.col(column) * 1e6) / 1e6 for column in {MEASURES[name], "price"} & set(rows.columns)}
+    amounts = {column: millionths(column) / MILLIONTHS for column in {MEASURES[name], "price"} & set(rows.columns)}
     return rows.withColumns(amounts | {MEASURES[name]: F.greatest(amounts[MEASURES[name]], F.lit(0.0))})
