@@ -1,5 +1,6 @@
 """Runs a pandas function once per group on Spark. Every model goes through here."""
 
+import gc
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,7 +13,7 @@ from pyspark.sql.group import GroupedData
 from arca_spark.tables.raw import local_frame
 
 # Enough tasks that the last one to finish is short, and few enough that their overhead is small.
-TASKS_PER_CORE = 8
+TASKS_PER_CORE = 4
 # A cluster that grows on demand reports few cores at first.
 FEWEST_CLUSTER_CORES = 128
 
@@ -82,6 +83,10 @@ class Groups:
             with threadpool_limits(1):
                 result = function(*frames)
             finished.add(1)
+            # A worker collects garbage after every task. This spares it the libraries, which never become any.
+            if not gc.get_freeze_count():
+                gc.collect()
+                gc.freeze()
             return result
 
         return run

@@ -4,10 +4,12 @@ import contextlib
 import os
 import shutil
 import sys
+import sysconfig
 import tempfile
 import threading
 from pathlib import Path
 
+import pyspark
 from pyspark import SparkConf, SparkContext
 from pyspark.errors import PySparkRuntimeError
 from pyspark.java_gateway import launch_gateway
@@ -35,10 +37,24 @@ PREFERRED = {
     "spark.sql.objectHashAggregate.sortBased.fallbackThreshold": "8192",
     "spark.sql.maxPlanStringLength": "8192",
     "spark.python.sql.dataFrameDebugging.enabled": "false",
+    # Left to itself, glibc returns each large array to the system, and the next one pays for its pages again.
+    "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(128 * 2**20),
 }
 # Only for a JVM that this process launches itself.
 DRIVER_MEMORY = "2g"
-JAVA_OPTIONS = "-XX:+UseParallelGC"
+JAVA_OPTIONS = [
+    "-XX:+IgnoreUnrecognizedVMOptions",
+    "-XX:+UseParallelGC",
+    "-XX:+UseTransparentHugePages",
+    "-XX:MetaspaceSize=256m",
+    # On few cores the optimising compiler competes with the tasks. These keep it to the loops over rows.
+    "-XX:Tier4InvocationThreshold=40000",
+    "-XX:Tier4MinInvocationThreshold=4000",
+    "-XX:Tier4CompileThreshold=100000",
+    "-XX:FreqInlineSize=100",
+    "-XX:InlineSmallCode=1000",
+]
 LOCAL = {
     "spark.log.level": "OFF",
     "spark.ui.enabled": "false",
@@ -62,7 +78,15 @@ def start_spark() -> SparkSession:
         conf.setIfMissing(key, value)
     if local:
         os.environ["PYSPARK_PYTHON"] = sys.executable
+        if _workers_can_use_installed_pyspark():
+            conf.setIfMissing("spark.python.daemon.module", "arca_spark.worker_daemon")
     return SparkSession.builder.config(conf=conf.setAll(list(REQUIRED.items()))).getOrCreate()
+
+
+def _workers_can_use_installed_pyspark() -> bool:
+    """Not where spark-submit or the user has put PySpark on the path by other means."""
+    installed = Path(pyspark.__file__).parents[1] == Path(sysconfig.get_path("purelib"))
+    return installed and "PYSPARK_GATEWAY_PORT" not in os.environ
 
 
 def start_java_early() -> None:
@@ -102,5 +126,5 @@ def _prepare_launch() -> None:
     log_config = Path(__file__).with_name("log4j2.properties").as_uri()
     os.environ.setdefault("SPARK_DRIVER_MEMORY", DRIVER_MEMORY)
     os.environ["SPARK_SUBMIT_OPTS"] = (
-        f"{JAVA_OPTIONS} -Dlog4j2.configurationFile={log_config} {os.environ.get('SPARK_SUBMIT_OPTS', '')}"
+        f"{' '.join(JAVA_OPTIONS)} -Dlog4j2.configurationFile={log_config} {os.environ.get('SPARK_SUBMIT_OPTS', '')}"
     )

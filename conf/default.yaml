@@ -35,7 +35,7 @@ model:
     # One model per program, device_type or market (always within a market).
     level: "program"
     # Trees in the Random Forest.
-    trees: 15
+    trees: 6
     # The fewest training rows in a leaf.
     min_leaf: 40
     # The share of features tried at each split.
@@ -59,7 +59,7 @@ model:
     # One model per program, device_type or market (always within a market).
     level: "program"
     # Trees in the Random Forest.
-    trees: 15
+    trees: 6
     # The fewest training rows in a leaf.
     min_leaf: 40
     # The share of features tried at each split.
@@ -72,11 +72,11 @@ model:
     # One model per program, device_type or market (always within a market).
     level: "market"
     # Boosting rounds.
-    rounds: 32
+    rounds: 20
     # The depth of each tree.
     depth: 4
     # The step of each round.
-    learning_rate: 0.12
+    learning_rate: 0.19
   # A market with more accessories is trained as several pools of whole programs, in parallel.
   pool_size: 200
   # The job fails if groups whose model failed hold more than this share of recent units.

@@ -1,80 +1,123 @@
-"""Times a forecast beside mlforecast, each from the start of its process, on a simulated business.
+"""Times forecasts beside mlforecast and a bare Spark session, each from the start of its process.
 
-    python scripts/benchmark_speed.py [--programs 10] [--paper-countries 1] [--input DIR]
+    python scripts/benchmark_speed.py [standard] [stored] [paper] [skewed] [backtest] [large] [--small DIR]
 
-The default is 17 countries, two channels, 10 programs of 10 accessories and 400 days. Needs the benchmark extra.
+The standard workload is simulated: 17 countries, two channels, 10 programs of 10 accessories and 400 days. It always
+runs, as the measure of the others. Needs the benchmark extra.
 """
 
 import argparse
 import json
-import subprocess
 import sys
 import tempfile
 import time
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
-
-from arca_spark.settings.schema import DemoSettings
-from arca_spark.simulation.business import simulate
+import workloads
 
 SCRIPTS = Path(__file__).parent
+CASES = ["standard", "stored", "paper", "skewed", "backtest", "large"]
+BARE_SESSION = """
+from pyspark.sql import SparkSession
+rows = SparkSession.builder.getOrCreate().range(10).selectExpr("id", "id % 2 AS key")
+rows.groupBy("key").applyInPandas(lambda frame: frame, "id long, key long").collect()
+"""
 
 
-def write_input(folder: Path, size: DemoSettings) -> Path:
-    folder.mkdir()
-    for name, table in simulate(size).items():
-        table.to_csv(folder / f"{name}.csv", index=False)
-    return folder
+@dataclass
+class Measured:
+    seconds: float = 0.0
+    # Peak resident bytes: of the process with all its children, and of the Python driver alone.
+    tree: int = 0
+    driver: int = 0
+    # The share of all cores that was in use during training.
+    busy: float = float("nan")
 
 
-def measure(*command: object) -> tuple[float, float]:
-    """Seconds, and the peak resident memory in GB of the process and all its children."""
-    started, peak = time.monotonic(), 0
-    with psutil.Popen([sys.executable, *map(str, command)], stdout=subprocess.DEVNULL) as process:
+def measure(*command: object) -> Measured:
+    started, result, samples = time.monotonic(), Measured(), []
+    with (
+        tempfile.TemporaryFile() as log,
+        psutil.Popen([sys.executable, *map(str, command)], stdout=log, stderr=log) as process,
+    ):
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-            time.sleep(0.25)
+                tree = sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
+                result.tree, result.driver = max(result.tree, tree), max(result.driver, process.memory_info().rss)
+            samples.append((time.monotonic(), psutil.cpu_times().idle, log.tell()))
+            time.sleep(0.5)
+        result.seconds = time.monotonic() - started
+        log.seek(0)
+        printed = log.read()
     if process.returncode:
-        sys.exit(f"Failed: {command}")
-    return time.monotonic() - started, peak / 1e9
+        sys.exit(f"Failed: {command}\n{printed.decode()[-2000:]}")
+    first, last = printed.find(b"* Building features"), printed.find(b"* Training")
+    if 0 <= first < last and len(during := [sample for sample in samples if first < sample[2] <= last]) > 1:
+        (began, idle_before, _), (ended, idle_after, _) = during[0], during[-1]
+        result.busy = 1 - (idle_after - idle_before) / (ended - began) / psutil.cpu_count()
+    return result
 
 
-def arca(folder: Path, output: Path, *flags: object) -> tuple[float, float, str]:
-    seconds, memory = measure("-m", "arca_spark", "forecast", "--input", folder, "--output", output, *flags)
-    stages = json.loads(next(output.glob("forecasts/*/_manifest.json")).read_text())["seconds"]
-    models = sum(path.stat().st_size for path in output.glob("models/*/*.parquet")) / 1e6
-    return (
-        seconds,
-        memory,
-        f"{models:.0f} | " + ", ".join(f"{name.split()[0].lower()} {took:.0f}" for name, took in stages.items()),
-    )
+def show(label: str, run: Measured, against: Measured | None = None, output: Path | None = None) -> Measured:
+    cells = [label, f"{run.seconds:.0f}", f"{run.seconds / (against or run).seconds:.2f}", f"{run.tree / 1e9:.1f}"]
+    for manifest in output.glob("forecasts/*/_manifest.json") if output else []:
+        stages = json.loads(manifest.read_text())["seconds"]
+        models = sum(path.stat().st_size for path in manifest.parents[2].glob("models/*/*.parquet"))
+        cells += [f"{run.driver / 1e9:.2f}", f"{models / 1e6:.0f}", f"{run.busy:.0%}".replace("nan%", "")]
+        cells.append(", ".join(f"{name.split()[0].lower()} {took:.0f}" for name, took in stages.items()))
+    print("|", " | ".join(cells), "|", flush=True)
+    return run
+
+
+def arca(label: str, folder: Path, output: Path, against: Measured | None, *flags: object) -> Measured:
+    run = measure("-m", "arca_spark", "forecast", "--input", folder, "--output", output, *flags)
+    return show(label, run, against, output)
+
+
+def mlforecast(label: str, folder: Path) -> Measured:
+    return show(label, measure(SCRIPTS / "peers.py", folder, folder.parent / "peer.parquet", "--lightgbm-only"))
+
+
+def run_cases(cases: list[str], small: Path | None, scratch: Path) -> None:
+    folder, output = workloads.write(workloads.even(10), scratch / "standard"), scratch / "out"
+    standard = arca("standard / mlforecast", folder, output, mlforecast("mlforecast", folder))
+    if "stored" in cases:
+        arca("--models-from, same input / standard", folder, output, standard, "--models-from", "latest")
+        (folder / "sales.csv").touch()
+        arca("--models-from, new input / standard", folder, output, standard, "--models-from", "latest")
+    if small:
+        bare = show("bare Spark session", measure("-c", BARE_SESSION))
+        arca(f"{small.name} / bare session", small, scratch / "small_out", bare)
+    if "skewed" in cases:
+        folder = workloads.write(workloads.skewed(), scratch / "skewed")
+        arca("skewed / standard", folder, scratch / "skewed_out", standard)
+    if "paper" in cases or "backtest" in cases:
+        folder = workloads.write(workloads.even(10, countries=1), scratch / "few")
+        few = arca("two markets / standard", folder, scratch / "few_out", standard)
+        if "paper" in cases:
+            config = SCRIPTS.parent / "conf/paper.yaml"
+            arca("conf/paper.yaml / two markets", folder, scratch / "paper_out", few, "--config", config)
+        if "backtest" in cases:
+            run = measure("-m", "arca_spark", "backtest", "--input", folder, "--output", scratch / "backtest_out")
+            versions = len(list(scratch.glob("backtest_out/backtest/forecasts/version=*")))
+            show(f"backtest of {versions} versions / two markets", run, few)
+    if "large" in cases:
+        folder = workloads.write(workloads.even(100), scratch / "large")
+        large = arca("ten times the series / standard", folder, scratch / "large_out", standard)
+        show("ten times the series / mlforecast", large, mlforecast("mlforecast, ten times the series", folder))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--programs", type=int, default=10)
-    parser.add_argument(
-        "--paper-countries", type=int, default=0, help="also run conf/paper.yaml on this many countries"
-    )
-    parser.add_argument("--input", type=Path, help="use this folder in place of the simulation")
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    parser.add_argument("--small", type=Path, help="also time this input folder against a bare Spark session")
     flags = parser.parse_args()
+    if unknown := set(flags.cases) - set(CASES):
+        parser.error(f"no such case: {', '.join(unknown)}")
+    print("| Run / measure | Seconds | Ratio | Peak GB | Driver GB | Models MB | Cores busy in training | Stages |")
+    print("|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as name:
-        scratch, size = Path(name), DemoSettings(programs=flags.programs, accessories=10)
-        folder = flags.input or write_input(scratch / "input", size)
-        peer = measure(SCRIPTS / "peers.py", folder, scratch / "peer.parquet", "--lightgbm-only")
-        runs = {
-            "mlforecast, one LightGBM": (*peer, " | "),
-            "arca forecast": arca(folder, scratch / "out"),
-            "arca forecast --models-from": arca(folder, scratch / "out", "--models-from", "latest"),
-        }
-        if flags.paper_countries:
-            few = write_input(scratch / "few", size.model_copy(update={"countries": flags.paper_countries}))
-            runs[f"conf/paper.yaml, {2 * flags.paper_countries} markets"] = arca(
-                few, scratch / "paper", "--config", SCRIPTS.parent / "conf/paper.yaml"
-            )
-    print("| Run | Seconds | Ratio | Peak GB | Models MB | Seconds by stage |\n" + "| --- " * 6 + "|")
-    for label, (seconds, memory, rest) in runs.items():
-        print(f"| {label} | {seconds:.0f} | {seconds / peer[0]:.1f} | {memory:.1f} | {rest} |")
+        run_cases(flags.cases, flags.small, Path(name))

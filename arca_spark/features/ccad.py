@@ -51,7 +51,8 @@ class Features:
 
 def accessories_in(frame: DataFrame) -> pd.DataFrame:
     """For a features table that was stored."""
-    accessories = frame.select(*VERSION_SERIES, "program", "device_type").distinct().toArrow().to_pandas()
+    starts = frame.groupBy(*VERSION_SERIES, "program", "device_type").agg(F.min("date").alias("start"))
+    accessories = starts.toArrow().to_pandas()
     return accessories.assign(version=pd.to_datetime(accessories["version"]))
 
 

@@ -4,13 +4,13 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
-from functools import reduce
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark.columns import MARKET, ORIGIN_STEP, PAST_DEVICE_FORECASTS, TRAINED_LEADS, VERSION_SERIES
 from arca_spark.features.span import Span
+from arca_spark.tables.inputs import Plan
 from arca_spark.tables.raw import local_frame
 
 KNOWN_IN_ADVANCE = date(1800, 1, 1)
@@ -24,20 +24,16 @@ Rule = tuple[date, str, str, date, date, date]
 class Plans:
     """A market's newest plan version replaces its older ones, from the first day that it covers."""
 
-    def __init__(self, tables: dict[str, DataFrame], span: Span) -> None:
+    def __init__(self, plans: dict[str, Plan], span: Span) -> None:
         self.span = span
         self._tables = {
-            name: frame.withColumn("plan_version", F.coalesce("version", F.lit(KNOWN_IN_ADVANCE))).drop("version")
-            for name, frame in tables.items()
+            name: plan.frame.withColumn("plan_version", F.coalesce("version", F.lit(KNOWN_IN_ADVANCE))).drop("version")
+            for name, plan in plans.items()
         }
         self._first_days: dict[str, dict[tuple[str, str], dict[date, date]]] = defaultdict(lambda: defaultdict(dict))
-        if tables:
-            rows = reduce(
-                DataFrame.union,
-                (f.select(F.lit(n).alias("table"), *MARKET, "plan_version", "date") for n, f in self._tables.items()),
-            )
-            for row in rows.groupBy("table", *MARKET, "plan_version").agg(F.min("date").alias("first")).collect():
-                self._first_days[row.table][row.country, row.channel][row.plan_version] = row.first
+        for name, plan in plans.items():
+            for (country, channel, version), first in plan.first_days.items():
+                self._first_days[name][country, channel][version or KNOWN_IN_ADVANCE] = first
 
     def __contains__(self, name: str) -> bool:
         return name in self._tables

@@ -11,6 +11,7 @@ from arca_spark.models.pool_job import PoolJob
 from arca_spark.pipelines import reports
 from arca_spark.pipelines.job import Request, checked_input, open_job
 from arca_spark.pipelines.scoring import Scored, publish_metrics, score
+from arca_spark.pipelines.stages import features_for
 from arca_spark.settings import Settings
 from arca_spark.tables.inputs import Inputs
 
@@ -26,7 +27,10 @@ def run_backtest(folder: str, request: Request, named: Sequence[date] = ()) -> S
     with checked_input(folder, settings, request.progress) as inputs:
         versions = choose_versions(inputs, named, settings)
         with open_job("backtest", request, inputs, f"{versions[0]} to {versions[-1]}") as job:
-            results = job.pools(job.features(inputs, versions), PoolJob(settings, keep_models=False))
+            with job.progress.stage("Finding the accessories to forecast"):
+                features = features_for(inputs, versions, settings, job.found)
+            # These features are read once and not published, so they go straight to the pools.
+            results = job.pools(features, PoolJob(settings, keep_models=False))
             scoring = accessories.scoring(
                 BASELINES, scored_windows(settings.backtest, settings.horizon, job.found), settings.quantiles.columns
             )

@@ -1,7 +1,8 @@
 """`arca forecast`, and its first stages alone: `arca features` and `arca train`."""
 
-import re
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -9,17 +10,17 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
-from arca_spark.errors import InputError
+from arca_spark.errors import RunError
 from arca_spark.features.ccad import Features, accessories_in
-from arca_spark.models.pool_job import MODELS_SCHEMA, PoolJob
+from arca_spark.models.pool_job import PoolJob
 from arca_spark.pipelines import reports
-from arca_spark.pipelines.job import Job, Receipt, Request, checked_input, open_job
+from arca_spark.pipelines.job import Job, Receipt, Request, checked_input, open_job, started_spark
+from arca_spark.pipelines.reuse import features_basis, reusable_version
 from arca_spark.pipelines.stages import Results
-from arca_spark.settings.loading import changed, parse_version
-from arca_spark.tables.model_files import read_model_folder, write_model_folder
-from arca_spark.tables.raw import local_frame
-from arca_spark.tracking.model import download_models
-from arca_spark.tracking.store import check_reachable
+from arca_spark.pipelines.stored_models import stored_models
+from arca_spark.settings.loading import changed
+from arca_spark.tables.model_files import write_model_folder
+from arca_spark.tables.output import published_in
 
 
 @dataclass(frozen=True)
@@ -34,51 +35,74 @@ class Published:
 def run_forecast(
     folder: str, request: Request, version: date | None = None, models_from: str | None = None
 ) -> Published:
-    with checked_input(folder, request.settings, request.progress) as inputs:
-        version = version or inputs.next_version
-        with open_job("forecast", request, inputs, version) as job:
-            models = _stored_models(job, models_from, version) if models_from else None
-            features = job.features(inputs, [version])
-            inputs.release()
-            results = job.pools(features, PoolJob(job.settings), models=models)
-            tables = {"forecast_totals": results.totals, "forecasts": results.forecasts}
-            tables = tables if models_from else {"models": results.models} | tables
-            return _publish(job, version, results, ["features"], tables, models_from=models_from)
+    with _featured("forecast", folder, request, version, reuse=bool(models_from)) as (job, version, build):
+        models = stored_models(job, models_from, version) if models_from else None
+        results = job.pools(build(), PoolJob(job.settings), models=models)
+        tables = {"forecast_totals": results.totals, "forecasts": results.forecasts}
+        tables = tables if models_from else {"models": results.models} | tables
+        return _publish(job, version, results, tables, models_from=models_from)
 
 
 def run_features(folder: str, request: Request, version: date | None = None) -> Published:
     untracked = Request(request.output, changed(request.settings, {"tracking.enabled": False}), request.progress)
-    with checked_input(folder, untracked.settings, request.progress) as inputs:
-        version = version or inputs.next_version
-        with open_job("features", untracked, inputs) as job:
-            facts = {"rows": {"features": job.features(inputs, [version]).frame.count()}}
-            job.output.publish("features", version, job.manifest(**facts))
-            return Published(version, job.settings.horizon, ["features"], facts, job.receipt)
+    with _featured("features", folder, untracked, version) as (job, version, build):
+        facts = {"rows": {"features": build().frame.count()}}
+        job.output.publish("features", version, job.manifest(**facts))
+        return Published(version, job.settings.horizon, ["features"], facts, job.receipt)
 
 
 def run_train(folder: str | None, request: Request, version: date | None = None) -> Published:
     """Without an input folder, trains on features that were published before."""
-    if folder:
-        with checked_input(folder, request.settings, request.progress) as inputs:
-            version = version or inputs.next_version
-            with open_job("train", request, inputs, version) as job:
-                return _train(job, job.features(inputs, [version]), version, ["features"])
-    check_reachable(request.settings.tracking)
-    with open_job("train", request, None, version or "") as job:
-        version = version or _newest(job, "features", date.max, "Give --input, or run `arca features` first.")
-        job.sources = job.output.manifest("features", version)["inputs"]
+    with _featured("train", folder, request, version) as (job, version, build):
+        results = job.pools(build(), PoolJob(job.settings))
+        return _publish(job, version, results, {"models": results.models})
+
+
+@contextmanager
+def _featured(
+    name: str, folder: str | None, request: Request, version: date | None, reuse: bool = False
+) -> Iterator[tuple[Job, date, Callable[[], Features]]]:
+    """The open job, its version, and the way to its features: built from the input, or as they were published."""
+    spark = started_spark(request.settings, request.progress)
+    basis = features_basis(folder, request.settings) if folder else ""
+    reusable = reusable_version(published_in(spark, request.output), basis, version) if reuse else None
+    if reusable or not folder:
+        with open_job(name, request, None, reusable or version or "") as job:
+            cure = "Give --input, or run `arca features` first."
+            day = reusable or version or job.output.newest("features", date.max, cure)
+            if reusable and not reusable_version(job.output, basis, day):
+                raise RunError(f"Another run has just replaced the features of {day}. Run this again.")
+            yield job, day, lambda: _published_features(job, day)
+        return
+    with checked_input(folder, request.settings, request.progress) as inputs:
+        day = version or inputs.next_version
+        with open_job(name, request, inputs, day) as job:
+
+            def build() -> Features:
+                known = len(job.found.warnings)
+                features = job.features(inputs, [day])
+                inputs.release()
+                job.origin["features"] = {
+                    "basis": basis,
+                    "default_version": day == inputs.next_version,
+                    "warnings": [*inputs.warnings, *job.found.warnings[known:]],
+                }
+                return features
+
+            yield job, day, build
+
+
+def _published_features(job: Job, version: date) -> Features:
+    with job.progress.stage("Opening the published features"):
+        manifest = job.output.manifest("features", version)
+        job.sources = manifest["inputs"]
+        for warning in manifest.get("features", {}).get("warnings", []):
+            job.found.warn(warning)
         frame = job.output.read("features", [version])
-        return _train(job, Features(frame, accessories_in(frame)), version, [])
+        return Features(frame, accessories_in(frame))
 
 
-def _train(job: Job, features: Features, version: date, staged: list[str]) -> Published:
-    results = job.pools(features, PoolJob(job.settings))
-    return _publish(job, version, results, staged, {"models": results.models})
-
-
-def _publish(
-    job: Job, version: date, results: Results, staged: list[str], tables: dict[str, DataFrame], **origin: Any
-) -> Published:
+def _publish(job: Job, version: date, results: Results, tables: dict[str, DataFrame], **origin: Any) -> Published:
     facts = reports.facts(results.reports) | origin
     with job.progress.stage("Writing"):
         for name, frame in tables.items():
@@ -88,7 +112,7 @@ def _publish(
             _track(job, version, results, with_models="models" in tables, **origin)
             job.tracker.document("manifest.json", job.manifest(**facts))
     # The forecast goes last: whoever finds it also finds what it was made from.
-    names = [*staged, *tables]
+    names = ["features", *tables] if "features" in job.origin else list(tables)
     for name in names:
         job.output.publish(name, version, job.manifest(**facts))
     return Published(version, job.settings.horizon, names, facts, job.receipt)
@@ -102,32 +126,3 @@ def _track(job: Job, version: date, results: Results, with_models: bool, **origi
         with tempfile.TemporaryDirectory() as scratch:
             write_model_folder(job.output, version, job.settings, Path(scratch, "models"))
             job.tracker.model(Path(scratch, "models"))
-
-
-def _newest(job: Job, table: str, until: date, cure: str) -> date:
-    versions = [version for version in job.output.versions(table) if version <= until]
-    if not versions:
-        raise InputError(f"{job.output.root}/{table} has no version to use. {cure}")
-    return max(versions)
-
-
-def _stored_models(job: Job, source: str, version: date) -> DataFrame:
-    if source == "latest":
-        source = str(_newest(job, "models", version, "Run `arca train` first."))
-    if re.fullmatch(r"\d{4}-\d\d-\d\d", source):
-        trained = parse_version(source, "--models-from")
-        job.output.manifest("models", trained)
-        models = job.output.read("models", [trained])
-    else:
-        job.tracker.require()
-        with tempfile.TemporaryDirectory() as scratch:
-            download_models(job.store, source, Path(scratch, "models"))
-            table, _, trained = read_model_folder(Path(scratch, "models"))
-        ddl = ", ".join(f"{name} {kind}" for name, kind in ({"model_id": "int"} | MODELS_SCHEMA).items())
-        models = local_frame(job.output.spark, table, ddl)
-    if trained > version:
-        raise InputError(
-            f"The models of {trained} have seen sales that version {version} must not know. "
-            "Use earlier models, or train."
-        )
-    return models.drop("version")

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
+
+from pyspark.sql import SparkSession
 
 from arca_spark import __version__
 from arca_spark.errors import Findings
@@ -22,6 +24,8 @@ from arca_spark.tables.reading import read_folder
 from arca_spark.tables.storage import LocalStorage
 from arca_spark.tracking.run import Tracker
 from arca_spark.tracking.store import Store, check_reachable, find_store
+
+STARTING = "Starting Spark"
 
 
 @dataclass(frozen=True)
@@ -52,10 +56,13 @@ class Job:
     found: Findings
     # What was read: for each table its source, rows and fingerprint.
     sources: dict[str, Any]
+    # Further entries for every manifest.
+    origin: dict[str, Any] = field(default_factory=dict)
 
     def features(self, inputs: Inputs, versions: Sequence[date]) -> Features:
         with self.progress.stage("Building features"):
             features = features_for(inputs, versions, self.settings, self.found)
+            self.tracker.start()
             return replace(
                 features, frame=self.output.stage("features", features.frame, versions if len(versions) == 1 else ())
             )
@@ -78,6 +85,7 @@ class Job:
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
             "mlflow_run_id": self.tracker.run_id,
             **facts,
+            **self.origin,
             "warnings": self.found.warnings,
             "inputs": self.sources,
             "settings": self.settings.model_dump(mode="json"),
@@ -96,11 +104,17 @@ class Job:
         self.tracker.parameters(dict(flatten(used | {"data": data} | extra)))
 
 
+def started_spark(settings: Settings, progress: Progress) -> SparkSession:
+    if STARTING not in progress.seconds:
+        check_reachable(settings.tracking)
+        with progress.stage(STARTING):
+            start_spark()
+    return start_spark()
+
+
 @contextmanager
 def checked_input(folder: str, settings: Settings, progress: Progress) -> Iterator[Inputs]:
-    check_reachable(settings.tracking)
-    with progress.stage("Starting Spark"):
-        spark = start_spark()
+    spark = started_spark(settings, progress)
     with progress.stage("Reading and checking input"):
         inputs = read_folder(spark, folder, settings.input)
     try:

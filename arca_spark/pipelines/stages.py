@@ -15,6 +15,7 @@ from arca_spark.columns import VERSION_MARKET
 from arca_spark.errors import Findings, InputError, RunError, examples
 from arca_spark.features.ccad import Features, build_features
 from arca_spark.features.span import Span
+from arca_spark.features.transfer import narrowed, widened
 from arca_spark.groups import Groups, unpack
 from arca_spark.models import device_forecast, pool_job
 from arca_spark.models.explained import BASELINES, FAILED
@@ -94,14 +95,17 @@ def run_pools(
             names = examples(new["country"] + " " + new["channel"])
             found.warn(f"No stored model for {names}: forecast from recent levels alone. Train again to include them.")
     refuse_huge_pools(pools, settings)
-    groups, schemas = Groups(spark, pools, POOL_KEYS), pool_job.schemas(settings)
+    pools = pools.assign(pool=pools["group"])
+    groups, schemas = Groups(spark, pools, ["pool"]), pool_job.schemas(settings)
+    members = features.accessories[[*POOL_KEYS, "asin", "start"]].merge(pools[[*POOL_KEYS, "pool"]])
+    days = narrowed(features.frame, members)
     if models is None:
-        packed = groups.apply_to_tables(features.frame, job.train, schemas)
+        packed = groups.apply_to_tables(days, lambda rows: job.train(widened(rows)), schemas)
     else:
         assigned = local_frame(spark, pools[["model_id", "group"]].drop_duplicates(), "model_id int, `group` int")
         stored = models.select("model_id", "model").join(assigned, "model_id", "inner")
         packed = groups.apply_to_tables(
-            features.frame, lambda rows, own: job.score(rows, next(iter(own["model"]), None)), schemas, stored
+            days, lambda rows, own: job.score(widened(rows), next(iter(own["model"]), None)), schemas, stored
         )
     with progress.stage("Training and forecasting" if models is None else "Forecasting", groups.count, groups.finished):
         try:

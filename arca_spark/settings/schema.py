@@ -88,7 +88,7 @@ class FeatureSettings(Section):
 class ForestSettings(Section):
     level: Level = "program"
     """One model per program, device_type or market (always within a market)."""
-    trees: int = Field(default=15, ge=1, le=2000)
+    trees: int = Field(default=6, ge=1, le=2000)
     """Trees in the Random Forest."""
     min_leaf: int = Field(default=40, ge=1)
     """The fewest training rows in a leaf."""
@@ -125,11 +125,11 @@ class DirectSettings(Section):
 
     level: Level = "market"
     """One model per program, device_type or market (always within a market)."""
-    rounds: int = Field(default=32, ge=1, le=5000)
+    rounds: int = Field(default=20, ge=1, le=5000)
     """Boosting rounds."""
     depth: int = Field(default=4, ge=1, le=16)
     """The depth of each tree."""
-    learning_rate: float = Field(default=0.12, gt=0, le=1)
+    learning_rate: float = Field(default=0.19, gt=0, le=1)
     """The step of each round."""
 
 

@@ -14,7 +14,7 @@ from arca_spark.settings.schema import InputSettings
 from arca_spark.tables import catalog, daily
 from arca_spark.tables.dates import usual_span
 from arca_spark.tables.identifiers import check_product_ids, place_spellings
-from arca_spark.tables.inputs import Inputs, TableSummary
+from arca_spark.tables.inputs import Inputs, Plan, TableSummary
 from arca_spark.tables.parsing import Parser, SurveyedTable
 from arca_spark.tables.raw import RawTable
 from arca_spark.tables.schemas import TABLES
@@ -44,7 +44,7 @@ def check(parts: dict[str, list[RawTable]], settings: InputSettings, found: Find
     }
     inputs = Inputs(
         sales=large["sales"],
-        plans={name: frame for name, frame in large.items() if name != "sales"},
+        plans={name: Plan(frame, tallies[name].first_days) for name, frame in large.items() if name != "sales"},
         products=small["products"],
         compatibility=small["compatibility"],
         events=small["events"],

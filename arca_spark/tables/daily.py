@@ -1,12 +1,13 @@
 """Reduces the sales-sized tables to one row per key, and counts what that takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date
 from functools import reduce
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
-from arca_spark.columns import SERIES
+from arca_spark.columns import MARKET, SERIES
 from arca_spark.exact import MILLIONTHS, exact_sum, millionths
 
 MEASURES = {"sales": "units", "device_forecasts": "units", "prices": "price", "lead_times": "vlt_days"}
@@ -19,6 +20,8 @@ class Tally:
     negative: int = 0
     lowest: float | None = None
     digest: int = 0
+    # The first day of each country, channel and plan version.
+    first_days: dict[tuple[str, str, date | None], date] = field(default_factory=dict)
 
 
 def _key(table: DataFrame) -> list[str]:
@@ -27,28 +30,44 @@ def _key(table: DataFrame) -> list[str]:
 
 def tally(tables: dict[str, DataFrame]) -> dict[str, Tally]:
     """Counts and fingerprints all tables in one action. The digest does not depend on row order or format."""
-    names = list(tables)
-    rows = [
+    if not tables:
+        return {}
+    lines = [
         frame.select(
             F.lit(index).alias("table"),
-            F.xxhash64(*_key(frame)).alias("key"),
+            "version" if "version" in frame.columns else F.lit(None).cast("date").alias("version"),
+            *SERIES,
+            "date",
             F.col(MEASURES[name]).alias("measure"),
             F.hash(*frame.columns).cast("long").alias("hash"),
         )
         for index, (name, frame) in enumerate(tables.items())
     ]
-    totals = (
-        reduce(DataFrame.union, rows)
-        .groupBy("table")
-        .agg(
-            F.count("*"),
-            F.count("*") - F.count_distinct("key"),
-            F.count_if(F.col("measure") < 0),
-            F.min("measure"),
-            F.sum("hash"),
-        )
+    # With a bit for each of 64 days, distinct keys are counted without shuffling a row for each.
+    grouped = reduce(DataFrame.union, lines).groupBy("table", "version", *SERIES, F.expr("unix_date(date) >> 6"))
+    blocks = grouped.agg(
+        F.count("*").alias("lines"),
+        F.expr("bit_or(1L << (unix_date(date) & 63)) AS days"),
+        F.count_if(F.col("measure") < 0).alias("negative"),
+        F.min("measure").alias("lowest"),
+        F.sum("hash").alias("digest"),
+        F.min("date").alias("first"),
     )
-    return dict.fromkeys(names, Tally()) | {names[index]: Tally(*values) for index, *values in totals.collect()}
+    markets = blocks.groupBy("table", "version", *MARKET).agg(
+        F.expr("sum(lines - bit_count(days)) AS repeated"),
+        *(F.sum(name).alias(name) for name in ("lines", "negative", "digest")),
+        *(F.min(name).alias(name) for name in ("lowest", "first")),
+    )
+    rows = markets.collect()
+    return {name: _added([row for row in rows if row.table == index]) for index, name in enumerate(tables)}
+
+
+def _added(markets: list[Row]) -> Tally:
+    return Tally(
+        **{name: sum(row[name] for row in markets) for name in ("lines", "repeated", "negative", "digest")},
+        lowest=min((row.lowest for row in markets if row.lowest is not None), default=None),
+        first_days={(row.country, row.channel, row.version): row.first for row in markets},
+    )
 
 
 def one_row_per_key(name: str, lines: DataFrame, counted: Tally) -> DataFrame:

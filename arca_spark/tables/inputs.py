@@ -18,12 +18,19 @@ class TableSummary:
     details: list[str]
 
 
+@dataclass(frozen=True)
+class Plan:
+    frame: DataFrame
+    # The first day of each country, channel and plan version.
+    first_days: dict[tuple[str, str, date | None], date]
+
+
 @dataclass
 class Inputs:
     """Sales-sized tables stay in Spark with one row per key. Product-sized ones are on the driver."""
 
     sales: DataFrame
-    plans: dict[str, DataFrame]
+    plans: dict[str, Plan]
     products: pd.DataFrame
     compatibility: pd.DataFrame
     events: pd.DataFrame

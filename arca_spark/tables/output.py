@@ -69,6 +69,12 @@ class Output:
         names = [entry.name for entry in self.storage.children(f"{self.root}/{table}")]
         return [date.fromisoformat(name.removeprefix("version=")) for name in names if name.startswith("version=")]
 
+    def newest(self, table: str, until: date, cure: str) -> date:
+        versions = [version for version in self.versions(table) if version <= until]
+        if not versions:
+            raise InputError(f"{self.root}/{table} has no version to use. {cure}")
+        return max(versions)
+
     def manifest(self, table: str, version: date) -> dict[str, Any]:
         path = f"{self.root}/{_folder(table, version)}/{MANIFEST}"
         if self.storage.stat(path) is None:
@@ -89,6 +95,11 @@ class Output:
 
 def _folder(table: str, version: date | None) -> str:
     return f"{table}/version={version}" if version else table
+
+
+def published_in(spark: SparkSession, path: str) -> Output:
+    """For a look at what is published, without waiting for the lock."""
+    return Output(spark, *locate(spark, path), check_lock=lambda: None)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The one way in: files or DataFrames become checked inputs, or one error that lists every problem."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 from pyspark.sql import DataFrame, SparkSession
 
@@ -12,7 +13,7 @@ from arca_spark.tables.parquet_files import open_parquet
 from arca_spark.tables.raw import RawTable, from_columns
 from arca_spark.tables.schemas import TABLES, HeaderMatcher
 from arca_spark.tables.source import Source, find_source, table_settings
-from arca_spark.tables.storage import locate
+from arca_spark.tables.storage import Entry, locate
 from arca_spark.tables.text_files import open_text
 from arca_spark.tables.workbooks import open_workbooks
 
@@ -31,6 +32,16 @@ def read_folder(spark: SparkSession, folder: str, settings: InputSettings) -> In
         except InputError as error:
             found.problems.extend(error.problems)
     return check(parts, settings, found)
+
+
+def input_files(spark: SparkSession, folder: str, settings: InputSettings) -> list[Entry]:
+    """The files that `read_folder` would read. What is wrong with them is left for it to say."""
+    files: list[Entry] = []
+    for table in TABLES.values():
+        with suppress(InputError):
+            source = find_source(spark, folder, table, settings, Findings())
+            files += [file for alike in source.files().values() for file in alike] if source else []
+    return files
 
 
 def _open(source: Source) -> list[RawTable]:

@@ -4,7 +4,8 @@ import hashlib
 import re
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +28,23 @@ def key(*parts: object) -> str:
 
 
 class Tracker:
-    """Without a store it records nothing. It connects in the background, while Spark builds features."""
+    """Without a store it records nothing."""
 
     def __init__(self, store: Store | None, experiment: str, job: str, name: str, found: Findings) -> None:
         self.store, self._found = store, found
         self.run_id: str | None = None
         self._lost = store is None
-        if store:
-            self._connecting = ThreadPoolExecutor(1).submit(self._connect, store, experiment, job, name)
+        self._names = experiment, job, name
+
+    def start(self) -> None:
+        """Connects in the background. That holds the interpreter, so call it before waiting for Spark."""
+        if self.store:
+            self._connecting.done()
+
+    @cached_property
+    def _connecting(self) -> Future[None]:
+        assert self.store
+        return ThreadPoolExecutor(1).submit(self._connect, self.store, *self._names)
 
     def _connect(self, store: Store, experiment: str, job: str, name: str) -> None:
         self._mlflow = mlflow = import_mlflow()

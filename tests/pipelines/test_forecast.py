@@ -1,4 +1,5 @@
 import shutil
+from datetime import date
 
 import duckdb
 import pandas as pd
@@ -7,8 +8,10 @@ import pytest
 from arca_spark.errors import Findings, InputError, RunError
 from arca_spark.models.pool_job import PoolJob
 from arca_spark.models.pools import training_pools
-from arca_spark.pipelines import forecast, stages
-from arca_spark.settings import Settings
+from arca_spark.pipelines import forecast, reuse, stages
+from arca_spark.session import start_spark
+from arca_spark.settings import Settings, load_settings
+from arca_spark.tables.output import published_in
 from tests import shop
 from tests.planted import assert_explained
 
@@ -64,7 +67,22 @@ def test_features_then_train_then_stored_models_give_the_same_for_shuffled_rows_
     shop.arca("forecast", "--input", folder, "--output", output, "--models-from", "latest", *UNTRACKED)
     for table in ("forecasts", "forecast_totals"):
         shop.assert_same(shop.read(tmp_path / "out", table), shop.read(published, table))
+    assert "Building features" not in shop.manifest(tmp_path / "out")["seconds"]
     assert shop.manifest(tmp_path / "out")["inputs"] == shop.manifest(published)["inputs"]
+
+
+def test_stored_models_reuse_published_features_until_a_file_or_setting_changes(published, shop_input, tmp_path):
+    def reusable(*, folder=shop_input, version=None, **overrides):
+        basis = reuse.features_basis(str(folder), load_settings(overrides=overrides))
+        return reuse.reusable_version(published_in(start_spark(), str(published)), basis, version)
+
+    assert str(reusable()) == str(reusable(**{"model.seed": 1})) == shop.VERSION
+    assert reusable(horizon=14) is None
+    assert reusable(version=date.fromisoformat(shop.EARLIER)) is None
+    copy = shutil.copytree(shop_input, tmp_path / "in")
+    before = reuse.features_basis(str(copy), Settings())
+    (copy / "sales.csv").write_text((copy / "sales.csv").read_text().replace(",1,", ",2,"))
+    assert reuse.features_basis(str(copy), Settings()) != before
 
 
 def test_models_from_the_future_are_refused(published, shop_input, capsys):

@@ -1,0 +1,27 @@
+"""Recognises published features that a run would only build again."""
+
+import hashlib
+from datetime import date
+
+from arca_spark import __version__
+from arca_spark.session import start_spark
+from arca_spark.settings import Settings
+from arca_spark.tables.output import Output
+from arca_spark.tables.reading import input_files
+
+
+def features_basis(folder: str, settings: Settings) -> str:
+    """Changes with any input file's path, size or time, any setting that shapes features, and the release."""
+    files = input_files(start_spark(), folder, settings.input)
+    shaping = settings.model_dump_json(include={"horizon", "input", "features"})
+    return hashlib.sha256(repr((__version__, shaping, files)).encode()).hexdigest()[:32]
+
+
+def reusable_version(output: Output, basis: str, version: date | None) -> date | None:
+    """Without a `version`, the newest features serve if they have the one that the input would give."""
+    published = output.versions("features")
+    candidate = version or max(published, default=None)
+    if candidate is None or candidate not in published:
+        return None
+    origin = output.manifest("features", candidate).get("features", {})
+    return candidate if origin.get("basis") == basis and (version or origin["default_version"]) else None

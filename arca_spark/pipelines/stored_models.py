@@ -1,0 +1,38 @@
+"""Finds the models that `--models-from` names."""
+
+import re
+import tempfile
+from datetime import date
+from pathlib import Path
+
+from pyspark.sql import DataFrame
+
+from arca_spark.errors import InputError
+from arca_spark.models.pool_job import MODELS_SCHEMA
+from arca_spark.pipelines.job import Job
+from arca_spark.settings.loading import parse_version
+from arca_spark.tables.model_files import read_model_folder
+from arca_spark.tables.raw import local_frame
+from arca_spark.tracking.model import download_models
+
+
+def stored_models(job: Job, source: str, version: date) -> DataFrame:
+    if source == "latest":
+        source = str(job.output.newest("models", version, "Run `arca train` first."))
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", source):
+        trained = parse_version(source, "--models-from")
+        job.output.manifest("models", trained)
+        models = job.output.read("models", [trained])
+    else:
+        job.tracker.require()
+        with tempfile.TemporaryDirectory() as scratch:
+            download_models(job.store, source, Path(scratch, "models"))
+            table, _, trained = read_model_folder(Path(scratch, "models"))
+        ddl = ", ".join(f"{name} {kind}" for name, kind in ({"model_id": "int"} | MODELS_SCHEMA).items())
+        models = local_frame(job.output.spark, table, ddl)
+    if trained > version:
+        raise InputError(
+            f"The models of {trained} have seen sales that version {version} must not know. "
+            "Use earlier models, or train."
+        )
+    return models.drop("version")
