@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from arca_spark.errors import Findings, InputError
 from arca_spark.features.ccad import Features
 from arca_spark.models.pool_job import PoolJob
-from arca_spark.pipelines.stages import features_for, run_pools
+from arca_spark.pipelines.stages import accessory_needs, features_for, run_pools
 from arca_spark.progress import Progress
 from arca_spark.settings import Settings
 from arca_spark.settings.loading import parse_version
@@ -62,7 +62,7 @@ def _features(
 ) -> Iterator[tuple[Features, Findings]]:
     if not isinstance(tables, Mapping):
         raise InputError('Pass the tables by name: {"sales": ..., "products": ..., "compatibility": ...}.')
-    inputs = read_frames(tables, settings.input)
+    inputs = read_frames(tables, settings.input, accessory_needs(settings))
     found = Findings(warnings=list(inputs.warnings))
     try:
         day = parse_version(str(version)[:10], "version") if version else inputs.next_version

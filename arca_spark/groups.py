@@ -2,14 +2,17 @@
 
 import gc
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
+from pyspark.errors import PythonException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.group import GroupedData
 
+from arca_spark.errors import InputError
 from arca_spark.tables.raw import local_frame
 
 # Enough tasks that the last one to finish is short, and few enough that their overhead is small.
@@ -64,7 +67,8 @@ class Groups:
         schema = f"group int, task int, {schema}"
 
         def packed(frame: pd.DataFrame, *other: pd.DataFrame) -> pd.DataFrame:
-            return _pack(frame, function(frame, *other), schemas)
+            group = next(each["group"].iloc[0] for each in (frame, *other) if len(each))
+            return _pack(group, function(frame, *other), schemas)
 
         if beside is None:
             return self.apply(rows, packed, schema)
@@ -109,16 +113,31 @@ def balanced(costs: pd.Series, tasks: int) -> dict[int, int]:
     return placed
 
 
-def _pack(frame: pd.DataFrame, tables: Mapping[str, pd.DataFrame], schemas: Schemas) -> pd.DataFrame:
+def _pack(group: int, tables: Mapping[str, pd.DataFrame], schemas: Schemas) -> pd.DataFrame:
     from pyspark import TaskContext
 
     context = TaskContext.get()
-    row: dict[str, Any] = {"group": frame["group"].iloc[0], "task": context and context.partitionId()}
+    row: dict[str, Any] = {"group": group, "task": context and context.partitionId()}
     for table, kinds in schemas.items():
         for name, kind in kinds.items():
             values = tables[table][name] if table in tables else None
-            row[f"{table}__{name}"] = [] if values is None else (values.dt.date if kind == "date" else values).tolist()
+            row[f"{table}__{name}"] = [] if values is None else _cells(values, kind)
     return pd.DataFrame([row])
+
+
+def _cells(values: pd.Series, kind: str) -> list[Any]:
+    values = pd.to_datetime(values).dt.date if kind == "date" else values
+    return list((values.astype(object).where(values.notna(), None) if values.hasnans else values).tolist())
+
+
+@contextmanager
+def input_errors_from_workers() -> Iterator[None]:
+    """Spark wraps what a group's function raises. Bad input stays bad input."""
+    try:
+        yield
+    except PythonException as error:
+        _, is_input, message = str(error).partition("errors.InputError: ")
+        raise InputError(message.splitlines()[0]) if is_input else error from None
 
 
 def unpack(packed: DataFrame, table: str) -> DataFrame:

@@ -1,4 +1,4 @@
-# Days to forecast, from the version on.
+# Days of the accessory forecast, from the version on.
 horizon: 28
 
 # How to read the input tables.
@@ -99,6 +99,103 @@ backtest:
   lead_times: [0, 5, 10]
   # ...and last this many days.
   horizons: [5, 15]
+
+# The device forecast: arca devices.
+devices:
+  # Whether the accessory forecast uses it, in place of the built-in one, where planners have given none.
+  use_for_accessories: false
+  # The periods in which it is judged. Null is month for monthly sales, else week.
+  grain: null
+  # Periods to forecast. Null is a quarter.
+  horizon: null
+  # auto chooses for each device by backtest.
+  method: "auto"
+  # Earlier origins, a month apart, on which the methods are compared.
+  trials: 3
+  # Trees in the weekly Random Forest.
+  trees: 24
+  # Linear regressions that the monthly model draws for each month ahead.
+  regressions: 1000
+  # The most features in one of them.
+  most_features: 4
+  # The holiday season.
+  holiday_months: [11, 12]
+
+# Shipments to retailers and their sales: arca sell-in.
+sell_in:
+  # The periods of the sell-in forecast. Null is month for monthly sell-in, else week.
+  grain: null
+  # Periods to forecast. Null is two months.
+  horizon: null
+  # Forecast each retailer's products, its programs, or its total.
+  level: "product"
+  # One model per country and this column of products. Without that table, one per country.
+  category: "device_type"
+  # auto is deepar if that extra is installed.
+  first_step: "auto"
+  # median has the least error in each period, but adds up to far too little where orders are lumpy.
+  aim: "mean"
+  # arca takes the published accessory forecast, split over retailers by their recent share.
+  sell_out_from: "model"
+  # The channel of that forecast which the retailers serve.
+  channel: "offline"
+  # The holiday kernel is exp(-alpha × days²).
+  holiday_alpha: 1.0
+
+  # The networks of the first step.
+  deepar:
+    # LSTM layers.
+    layers: 2
+    # Cells in each.
+    cells: 40
+    # Periods that the network reads before it forecasts.
+    context: 12
+    # Training steps.
+    batches: 600
+    # Windows in each step.
+    batch_size: 64
+    # Adam's step.
+    learning_rate: 0.003
+
+  # The XGBoost model that makes the sell-in forecast.
+  second_step:
+    # Past periods of sell-in and sell-out that it sees.
+    lags: 3
+    # Periods before and after the target in which it sees forecasts, holidays and promotions.
+    leads: 2
+    # Whether it knows the retailer and the product by name.
+    categories: false
+    # Boosting rounds.
+    rounds: 150
+    # The depth of each tree.
+    depth: 5
+    # The step of each round.
+    learning_rate: 0.04
+    # The share of rows for each tree.
+    subsample: 0.7
+
+# Monthly totals years ahead: arca outlook.
+outlook:
+  # Months to forecast.
+  horizon: 36
+  # Trend factors with their loadings: {demand: {units: 1, revenue: 1}}. Empty is one shared and one for each.
+  factors: {}
+  # Each parent with the series that add up to it.
+  children: {}
+  # Known changes of level: name, kind (one_off or step), months, and optionally series and size.
+  shocks: []
+  # Beliefs about trend growth: series, growth, plus_minus, by.
+  assumptions: []
+  # Plans for drivers: series, values by month, and optionally plus_minus.
+  paths: []
+  # Whether each month may also shift the level for good. False is the published model to the letter.
+  unnamed_shocks: true
+  # Lags of the cycle's VAR.
+  lags: 2
+  # Years of history to learn from.
+  history_years: 20
+  # Gibbs draws that are kept. Half as many are discarded first.
+  draws: 400
 
 # MLflow.
 tracking:

@@ -1,4 +1,5 @@
 # Sourced by the other scripts: makes sure of Java and of the virtual environment, then activates it.
+# EXTRAS names the package's extras to install.
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
@@ -26,35 +27,57 @@ java_install_command() {
   fi
 }
 
-ensure_java() {
-  has_java && return
-  local install
-  install=$(java_install_command)
-  if [ -z "$install" ]; then
-    echo "Spark needs Java 17 or later. Install it, or set JAVA_HOME, then run this again." >&2
+chromium_install_command() {
+  if command -v apt-get >/dev/null; then
+    echo "apt-get update && apt-get install -y chromium"
+  elif command -v dnf >/dev/null; then
+    echo "dnf install -y chromium"
+  elif command -v apk >/dev/null; then
+    echo "apk add chromium"
+  elif command -v pacman >/dev/null; then
+    echo "pacman -S --noconfirm chromium"
+  elif command -v brew >/dev/null; then
+    echo "brew install --cask chromium"
+  fi
+}
+
+# Runs a system's install command if it may, and else prints it. Takes what is needed, and the command.
+install_or_explain() {
+  if [ -z "$2" ]; then
+    echo "$1 Install it, then run this again." >&2
     exit 1
-  elif [ "$(id -u)" = 0 ] || [[ "$install" == brew* ]]; then
-    sh -c "$install"
+  elif [ "$(id -u)" = 0 ] || [[ "$2" == brew* ]]; then
+    sh -c "$2"
   elif sudo -n true 2>/dev/null; then
-    sudo sh -c "$install"
+    sudo sh -c "$2"
   else
-    echo "Spark needs Java 17 or later. Install it with this, then run the script again:" >&2
-    echo "  sudo sh -c '$install'" >&2
+    echo "$1 Install it with this, then run the script again:" >&2
+    echo "  sudo sh -c '$2'" >&2
     exit 1
   fi
+}
+
+ensure_java() {
+  has_java && return
+  install_or_explain "Spark needs Java 17 or later, on PATH or in JAVA_HOME." "$(java_install_command)"
   has_java || { echo "An older Java still comes first. Set JAVA_HOME to Java 17 or later." >&2; exit 1; }
 }
 
+ensure_chromium() {
+  command -v "${CHROMIUM:-chromium}" >/dev/null || command -v chromium-browser >/dev/null ||
+    install_or_explain "The report's tests need Chromium, on PATH or in CHROMIUM." "$(chromium_install_command)"
+}
+
 ensure_environment() {
-  local python="${PYTHON:-python3}" wanted
+  local python="${PYTHON:-python3}" wanted stamp=".venv/installed-${EXTRAS:-base}"
   "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
     { echo "ARCA needs Python 3.11 or later. Name one with PYTHON=/path/to/python." >&2; exit 1; }
   [ -x .venv/bin/pip ] || "$python" -m venv .venv
   wanted=$(cat pyproject.toml constraints.txt <(pwd) | cksum)
-  if [ "$(cat .venv/installed 2>/dev/null)" != "$wanted" ]; then
+  if [ "$(cat "$stamp" 2>/dev/null)" != "$wanted" ]; then
     echo "Installing into .venv. The first time takes a few minutes." >&2
-    .venv/bin/pip install --quiet --constraint constraints.txt --editable '.[dev]'
-    echo "$wanted" > .venv/installed
+    .venv/bin/pip install --quiet --constraint constraints.txt --editable ".${EXTRAS:+[$EXTRAS]}"
+    echo "$wanted" > "$stamp"
   fi
   source .venv/bin/activate
 }

@@ -14,12 +14,13 @@ from packaging.requirements import Requirement
 import arca_spark
 
 ROOTS = ["pandas", "pyarrow", "scipy", "scikit-learn", "threadpoolctl", "pydantic", "pyyaml"]
+DEEPAR = ["gluonts", "torch", "lightning", "pytorch-lightning"]
 RELEASE = f"python{sys.version_info.major}.{sys.version_info.minor}"
 SITE = Path("lib", RELEASE, "site-packages")
 
 
-def distributions() -> list[metadata.Distribution]:
-    waiting, found = [*ROOTS, *metadata.packages_distributions()["xgboost"]], {}
+def distributions(more: list[str]) -> list[metadata.Distribution]:
+    waiting, found = [*ROOTS, *metadata.packages_distributions()["xgboost"], *more], {}
     while waiting:
         distribution = metadata.distribution(waiting.pop())
         if distribution.name not in found:
@@ -29,10 +30,10 @@ def distributions() -> list[metadata.Distribution]:
     return list(found.values())
 
 
-def pack(target: Path) -> None:
+def pack(target: Path, more: list[str]) -> None:
     interpreter = Path(sys.executable).resolve()
     with tarfile.open(target, "w:gz", compresslevel=1, dereference=True) as archive:
-        for distribution in distributions():
+        for distribution in distributions(more):
             for file in distribution.files or []:
                 if not {"..", "tests", "__pycache__"} & set(file.parts) and Path(file.locate()).is_file():
                     archive.add(file.locate(), SITE / file)
@@ -50,4 +51,4 @@ def pack(target: Path) -> None:
 
 
 if __name__ == "__main__":
-    pack(Path(sys.argv[1]))
+    pack(Path(sys.argv[1]), DEEPAR if "--deepar" in sys.argv[2:] else [])

@@ -49,3 +49,8 @@ def manifest(output, table="forecasts", version=VERSION):
 
 def assert_same(left, right):
     pd.testing.assert_frame_equal(left, right, check_exact=True)
+
+
+def page_data(output):
+    page = (output / "report.html").read_text()
+    return json.loads(page.partition('type="application/json">')[2].partition("</script>")[0])

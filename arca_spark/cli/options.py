@@ -1,6 +1,7 @@
 """The flags that commands share."""
 
 from datetime import date
+from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -10,6 +11,20 @@ if TYPE_CHECKING:
     from arca_spark.progress import Progress
     from arca_spark.settings import Settings
 
+
+class Forecast(StrEnum):
+    accessories = "accessories"
+    devices = "devices"
+    sell_in = "sell-in"
+    outlook = "outlook"
+
+
+class Period(StrEnum):
+    day = "day"
+    week = "week"
+    month = "month"
+
+
 Input = Annotated[str, Option("--input", metavar="DIR", help="The folder of input tables: a path or a URI.")]
 Output = Annotated[str, Option("--output", metavar="DIR", help="The folder for results: a path or a URI.")]
 Config = Annotated[str | None, Option("--config", metavar="FILE", help="A YAML file of settings.")]
@@ -18,7 +33,12 @@ Version = Annotated[
     str | None,
     Option("--version", metavar="DATE", help="The first forecast day. Default: the day after the last sale."),
 ]
-Horizon = Annotated[int | None, Option("--horizon", metavar="N", help="Days to forecast. Default: 28.")]
+Horizon = Annotated[
+    int | None, Option("--horizon", metavar="N", help="Periods to forecast: for accessories, 28 days by default.")
+]
+Grain = Annotated[
+    Period | None, Option("--grain", help="The length of a period. Default: month for monthly data, else week.")
+]
 Versions = Annotated[
     str | None,
     Option(
@@ -28,18 +48,27 @@ Versions = Annotated[
 
 
 def settings_from(
-    config: str | None, assignments: list[str] | None, horizon: int | None, versions: str | None = None
+    config: str | None,
+    assignments: list[str] | None,
+    horizon: int | None = None,
+    versions: str | None = None,
+    job: Forecast = Forecast.accessories,
+    grain: Period | None = None,
 ) -> "Settings":
-    """The settings of a command that needs Spark, which starts as soon as they are known to be sound."""
-    from arca_spark.session import start_java_early
+    """--horizon and --grain belong to the forecast that is run."""
+    from arca_spark.errors import InputError
     from arca_spark.settings.loading import load_settings, parse_assignments
 
-    flags: dict[str, Any] = {} if horizon is None else {"horizon": horizon}
+    section = "" if job == Forecast.accessories else f"{job.name}."
+    flags: dict[str, Any] = {} if horizon is None else {f"{section}horizon": horizon}
+    if only := {Forecast.accessories: Period.day, Forecast.outlook: Period.month}.get(job):
+        if grain not in (None, only):
+            raise InputError(f"--grain {grain}: the {job} job is always by {only}. Leave the flag out.")
+    elif grain:
+        flags[f"{section}grain"] = grain.value
     if _is_count(versions):
         flags["backtest.versions"] = versions
-    settings = load_settings(config, parse_assignments(assignments or []) | flags)
-    start_java_early()
-    return settings
+    return load_settings(config, parse_assignments(assignments or []) | flags)
 
 
 def version_from(text: str | None) -> date | None:
@@ -69,6 +98,10 @@ def progress() -> "Progress":
 
 
 def request(output: str, settings: "Settings") -> "Request":
+    """Call it once the flags are known to be sound. Java then starts while the pipelines are imported."""
+    from arca_spark.session import start_java_early
+
+    start_java_early()
     from arca_spark.pipelines.job import Request
 
     return Request(output, settings, progress())

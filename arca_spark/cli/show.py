@@ -11,25 +11,17 @@ from rich.console import Console
 from rich.table import Table
 
 from arca_spark.redaction import redact
+from arca_spark.summary import MOST_ROWS, STAGES, number
 
 if TYPE_CHECKING:
     from arca_spark.pipelines.check import Understanding
-    from arca_spark.pipelines.experiments import Comparison, Tuned
+    from arca_spark.pipelines.experiments import Comparison
     from arca_spark.pipelines.forecast import Published
-    from arca_spark.pipelines.job import Receipt
+    from arca_spark.pipelines.job import Outcome, Receipt
     from arca_spark.pipelines.scoring import Scored
+    from arca_spark.pipelines.tuning import Tuned
 
 LOG_WIDTH = 120
-MOST_ROWS = 12
-_STAGES = {
-    "seasonal_naive": "Seasonal naive",
-    "mean_28_days": "28-day mean",
-    "median_attach_rate": "60-day median attach rate",
-    "attach_rate": "Attach-rate model",
-    "plus_residual": "  plus residual",
-    "direct": "Direct model",
-    "blend": "Blend (the forecast)",
-}
 _METRICS = {
     "wmape": ("wMAPE %", ".1f"),
     "wbias": ("wBIAS %", "+.1f"),
@@ -56,10 +48,6 @@ def _table(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: 
     _console().print("", table)
 
 
-def _number(value: Any, spec: str) -> str:
-    return "-" if value is None or value != value else format(value, spec)
-
-
 def _counts(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{name} {rows:,}" for name, rows in counts.items())
 
@@ -73,6 +61,13 @@ def _close(receipt: Receipt, results: str) -> None:
         say(f"MLflow   run {receipt.run_id}; open it with: {receipt.store.how_to_open}")
 
 
+def outcome(done: Outcome) -> None:
+    say(f"\n{done.title}", "bold")
+    for table in done.tables:
+        _table(table["headers"], table["rows"], table["text_columns"])
+    _close(done.receipt, done.results)
+
+
 def understanding(seen: Understanding) -> None:
     say("")
     for name, table in seen.tables.items():
@@ -82,8 +77,7 @@ def understanding(seen: Understanding) -> None:
     say("")
     for warning in seen.warnings:
         say(f"Warning: {warning}", "yellow")
-    scope = f"{seen.series:,} accessory series in {seen.markets} market(s)"
-    say(f"No problems. Version {seen.version} would forecast {scope}.")
+    say(f"No problems. {seen.verdict}")
 
 
 def published(done: Published) -> None:
@@ -120,11 +114,11 @@ def scored(done: Scored, folder: str) -> None:
         )
 
     def metric_table(title: str, named: Iterable[tuple[str, dict[str, Any]]]) -> None:
-        cells = [[name, *(_number(row[metric], spec) for metric, (_, spec) in _METRICS.items())] for name, row in named]
+        cells = [[name, *(number(row[metric], spec) for metric, (_, spec) in _METRICS.items())] for name, row in named]
         _table([title, *(header for header, _ in _METRICS.values())], cells)
 
     launches = [("Launches, scored apart", row) for row in pick("overall", "launch")]
-    metric_table("Stage", [(_STAGES[row["stage"]], row) for row in pick("overall")] + launches)
+    metric_table("Stage", [(STAGES[row["stage"]], row) for row in pick("overall")] + launches)
     metric_table("Version", [(str(row["version"]), row) for row in pick("version")[-MOST_ROWS:]])
     if len(markets := sorted(pick("market"), key=lambda row: -row["units"])) > 1:
         title = "Market" if len(markets) <= MOST_ROWS else f"Market (largest {MOST_ROWS})"
@@ -144,8 +138,8 @@ def _windows_and_quantiles(row: dict[str, Any]) -> None:
     cells = [
         [
             name.replace("lead", "Lead ").replace("_horizon", ", horizon "),
-            _number(row[f"wmape_{name}"], ".1f"),
-            _number(row[f"wbias_{name}"], "+.1f"),
+            number(row[f"wmape_{name}"], ".1f"),
+            number(row[f"wbias_{name}"], "+.1f"),
         ]
         for name in windows
     ]
@@ -154,20 +148,20 @@ def _windows_and_quantiles(row: dict[str, Any]) -> None:
     cells = [
         [
             name.upper(),
-            _number(row[f"wql_{name}"], ".3f"),
-            _number(row[f"below_{name}"], ".1%"),
-            _number(row[f"above_{name}"], ".1%"),
+            number(row[f"wql_{name}"], ".3f"),
+            number(row[f"below_{name}"], ".1%"),
+            number(row[f"above_{name}"], ".1%"),
         ]
         for name in levels
     ]
     _table(
-        ["Daily quantile", "wQL", "Days below", "Days above"], [*cells, ["Average", _number(row["average_wql"], ".3f")]]
+        ["Daily quantile", "wQL", "Days below", "Days above"], [*cells, ["Average", number(row["average_wql"], ".3f")]]
     )
 
 
 def comparison(done: Comparison) -> None:
     cells = [
-        [_STAGES[row.model], row.level, row.grain, _number(row.wmape, ".1f"), _number(row.wbias, "+.1f")]
+        [STAGES[row.model], row.level, row.grain, number(row.wmape, ".1f"), number(row.wbias, "+.1f")]
         for row in done.table.itertuples()
     ]
     _table(["Model", "Level", "Grain", "wMAPE %", "wBIAS %"], cells, text_columns=3)

@@ -17,7 +17,12 @@ MODEL_STAGES = {
     "direct": "direct_forecast",
     "blend": "forecast",
 }
-SCOPES = {"market": MARKET, "program": ["program"], "product": ["program", *SERIES]}
+SCOPES = {
+    "market": MARKET,
+    "program": ["program"],
+    "market_program": [*MARKET, "program"],
+    "product": ["program", *SERIES],
+}
 
 
 def scoring(baselines: Sequence[str], windows: Sequence[tuple[int, int]], quantiles: Mapping[str, float]) -> Scoring:

@@ -10,18 +10,21 @@ _DAILY_SUMS = {
     "periods": "count(*)",
     "units": "sum(actual)",
     "absolute_error": "sum(abs(value - actual))",
+    "error": "sum(value - actual)",
     "squared_error": "sum(pow(value - actual, 2))",
     "percentage_error": "sum(try_divide(abs(value - actual), actual))",
     "selling_periods": "count_if(actual > 0)",
     # As in the metrics article, a series that never changes has a scaled error of zero.
     "scaled_error": "coalesce(try_divide(avg(abs(value - actual)), avg(abs(actual - previous))), 0)",
-    "series": "1",
+    "series_count": "1",
 }
 _DAILY_METRICS = {
     "wape": "try_divide(sum(absolute_error), sum(units))",
     "mape": "try_divide(sum(percentage_error), sum(selling_periods))",
-    "mase": "sum(scaled_error) / sum(series)",
+    "mase": "sum(scaled_error) / sum(series_count)",
     "rmse": "sqrt(sum(squared_error) / sum(periods))",
+    "nrmse": "try_divide(sqrt(sum(squared_error) * sum(periods)), sum(units))",
+    "bias": "try_divide(sum(error), sum(units))",
     "units": "sum(units)",
 }
 

@@ -9,7 +9,7 @@ from typing import Any
 from arca_spark.errors import InputError
 
 # A list is a choice. A tuple is a range that is searched on a log scale, in whole numbers if its ends are.
-Space = Mapping[str, list[str] | tuple[float, float]]
+Space = Mapping[str, list[Any] | tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def search(
     return trials
 
 
-def _suggest(trial: Any, name: str, values: list[str] | tuple[float, float]) -> Any:
+def _suggest(trial: Any, name: str, values: list[Any] | tuple[float, float]) -> Any:
     if isinstance(values, list):
         return trial.suggest_categorical(name, values)
     if isinstance(values[0], int):

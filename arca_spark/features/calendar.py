@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from functools import cache
+from typing import Any
 
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
@@ -75,7 +76,13 @@ def calendar(
     )
 
 
-def _occasions(country: str, code: str | None, events: pd.DataFrame, first: date, last: date) -> list[object]:
+def special_days(country: str, code: str | None, events: pd.DataFrame, first: date, last: date) -> list[date]:
+    """Public holidays and the days of the user's events. A day that is both is listed twice."""
+    days = dict(zip(OCCASIONS, _occasions(country, code, events, first, last)[1:], strict=False))
+    return [*days["holiday"], *days["event"]]
+
+
+def _occasions(country: str, code: str | None, events: pd.DataFrame, first: date, last: date) -> list[Any]:
     import holidays
 
     years = range(first.year, last.year + 1)

@@ -9,13 +9,15 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark.columns import VERSION_SERIES
+from arca_spark.exact import MILLIONTHS
+from arca_spark.features.edits import Edits
 from arca_spark.features.plans import Plans
 from arca_spark.features.span import Span
 
 SO_FAR = "OVER (PARTITION BY program_id, series_id ORDER BY date ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)"
 
 
-def product_days(series: DataFrame, sales: DataFrame, plans: Plans, span: Span) -> DataFrame:
+def product_days(series: DataFrame, sales: DataFrame, plans: Plans, span: Span, edits: Edits) -> DataFrame:
     """`series` has a row per version, market and product, numbered by `series_id` and `program_id`."""
     series = series.withColumn("start", F.greatest("start", span.first_day))
     days = _facts(series, sales, plans, span).selectExpr(
@@ -23,18 +25,24 @@ def product_days(series: DataFrame, sales: DataFrame, plans: Plans, span: Span) 
         f"last(paid, true) {SO_FAR} AS last_paid",
         f"if(date < last(plan_until, true) {SO_FAR}, last(plan_price, true) {SO_FAR}, NULL) AS planned",
     )
-    traits = series.select("series_id", "version", "launch_date", "end_date", "last_known", "regular_price")
-    price = "coalesce(paid, planned, last_paid, regular_price)"
-    return days.join(F.broadcast(traits), "series_id", "inner").selectExpr(
+    traits = series.select("series_id", *VERSION_SERIES, "launch_date", "end_date", "last_known", "regular_price")
+    days = days.join(F.broadcast(traits), "series_id", "inner").withColumns(
+        {
+            "price": F.coalesce("paid", "planned", "last_paid", "regular_price"),
+            "cannot_ship": F.coalesce("cannot_ship", F.lit(False)),
+        }
+    )
+    return edits.days(days).selectExpr(
         "program_id",
         "series_id",
         "date",
         "coalesce(date >= launch_date OR date < version, true) AND coalesce(date <= end_date, true) AS active",
         "if(date <= last_known, coalesce(units, 0), NULL) AS units",
-        f"{price} AS price",
-        f"rint(1e6D * coalesce(1 - try_divide({price}, regular_price), 0)) / 1e6D AS discount",
+        "price",
+        f"rint({MILLIONTHS}D * coalesce(1 - try_divide(price, regular_price), 0)) / {MILLIONTHS}D AS discount",
         "planned IS NOT NULL AS price_planned",
-        "coalesce(cannot_ship, false) AS cannot_ship",
+        "cannot_ship",
+        *edits.columns,
     )
 
 

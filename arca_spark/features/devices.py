@@ -1,10 +1,12 @@
 """Device units, forecasts and prices, summed over the devices that each accessory fits."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import PAST_DEVICE_FORECASTS, VERSION_MARKET
+from arca_spark.columns import PAST_DEVICE_FORECASTS, VERSION_MARKET, VERSION_SERIES
 from arca_spark.exact import exact_sum, weighted_mean
 
 
@@ -28,12 +30,24 @@ def device_sets(pairs: pd.DataFrame, countries: list[str]) -> tuple[pd.DataFrame
     ).astype(types)
 
 
-def summed_over_sets(device_days: DataFrame, members: DataFrame) -> DataFrame:
+def with_device_model(device_days: DataFrame, modelled: DataFrame) -> DataFrame:
+    """Puts the device model's `units` in place of the built-in forecast. The planners still come first."""
+    key = [*VERSION_SERIES, "date"]
+    days = device_days.join(modelled.select(*key, F.col("units").alias("modelled")), key, "left")
+    used = F.col("modelled").isNotNull() & ~F.col("from_planners")
+    forecast = F.when(used, F.col("modelled")).otherwise(F.col("device_forecast"))
+    return days.withColumns({"device_forecast": forecast, "from_model": used})
+
+
+def summed_over_sets(device_days: DataFrame, members: DataFrame, added: Sequence[str]) -> DataFrame:
     # Weights that followed each day's sales would carry those sales into the price.
     weight = F.col("price_weight")
-    planners, built_in = F.bool_or("from_planners"), F.bool_or(~F.col("from_planners") & (F.col("device_forecast") > 0))
+    planners, model = F.bool_or("from_planners"), F.bool_or("from_model")
+    own = F.bool_or(~F.col("from_planners") & (F.col("device_forecast") > 0))
     newest = F.col("device_forecast") + F.col(PAST_DEVICE_FORECASTS[0])
-    source = F.when(planners & built_in, "mixed").when(planners, "planners").otherwise("built_in")
+    source = (
+        F.when(planners & own, "mixed").when(planners, "planners").when(model, "device_model").otherwise("built_in")
+    )
     return (
         device_days.join(F.broadcast(members), ["country", "asin"], "inner")
         .groupBy(*VERSION_MARKET, "device_set", "date")
@@ -41,7 +55,7 @@ def summed_over_sets(device_days: DataFrame, members: DataFrame) -> DataFrame:
             exact_sum("units").alias("device_units"),
             weighted_mean("price", weight).alias("device_price"),
             weighted_mean("discount", weight).alias("device_discount"),
-            *(exact_sum(name).alias(name) for name in ["device_forecast", *PAST_DEVICE_FORECASTS]),
+            *(exact_sum(name).alias(name) for name in ["device_forecast", *PAST_DEVICE_FORECASTS, *added]),
             F.try_divide(exact_sum(F.when(F.col("from_planners"), newest)), exact_sum(newest)).alias("planners_share"),
             source.alias("device_forecast_source"),
         )

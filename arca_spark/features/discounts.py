@@ -2,6 +2,7 @@
 
 from pyspark.sql import DataFrame
 
+from arca_spark.exact import MILLIONTHS
 from arca_spark.features.days import SO_FAR
 
 _RANKED = "PARTITION BY program_id, date ORDER BY offered NULLS LAST"
@@ -17,7 +18,7 @@ def with_days_on_sale(days: DataFrame, on_sale_discount: float) -> DataFrame:
 def with_sibling_discounts(days: DataFrame) -> DataFrame:
     """Zero where a program has no other accessory on offer. Linear in the size of the program."""
     ranked = days.selectExpr(
-        "*", "if(active, discount, NULL) AS offered", "rint(1e6D * if(active, discount, 0)) AS millionths"
+        "*", "if(active, discount, NULL) AS offered", f"rint({MILLIONTHS}D * if(active, discount, 0)) AS millionths"
     ).selectExpr(
         "*",
         f"count(offered) {_SAME_DAY} - int(active) AS others",
@@ -30,7 +31,7 @@ def with_sibling_discounts(days: DataFrame) -> DataFrame:
     # The accessory at either end of the ranking sees its neighbour in place of itself.
     return ranked.selectExpr(
         *days.columns,
-        "coalesce(try_divide(total, others) / 1e6D, 0) AS sibling_discount_mean",
+        f"coalesce(try_divide(total, others) / {MILLIONTHS}D, 0) AS sibling_discount_mean",
         "coalesce(if(active AND below IS NULL, above, lowest), 0) AS sibling_discount_min",
         "coalesce(if(active AND above IS NULL, below, highest), 0) AS sibling_discount_max",
     )

@@ -25,9 +25,7 @@ _DAYS = ["version", "first_row", "last_row", "first_sale"]
 
 def series_in_scope(inputs: Inputs, plans: Plans, span: Span, found: Findings) -> pd.DataFrame:
     seen = _summary(inputs.sales, plans, span)
-    products = inputs.products.assign(
-        launch_date=_timestamps(inputs.products["launch_date"]), end_date=_timestamps(inputs.products["end_date"])
-    )
+    products = with_timestamps(inputs.products)
     markets = seen.groupby(VERSION_MARKET, as_index=False).agg(
         opened=("first_row", "min"), last_known=("last_row", "max")
     )
@@ -37,8 +35,12 @@ def series_in_scope(inputs: Inputs, plans: Plans, span: Span, found: Findings) -
     series = series.assign(start=_start(series), regular_price=_regular_price(series))
     first_day = series["version"] - span.history_days * DAY
     series = series[~(series["end_date"] < first_day) & ~_launches_later(series, span)]
-    _report(series, markets, products, span, found)
+    _report_late_feeds(markets, span, found)
     return series.sort_values(VERSION_SERIES, ignore_index=True)
+
+
+def with_timestamps(products: pd.DataFrame) -> pd.DataFrame:
+    return products.assign(**{name: _timestamps(products[name]) for name in ("launch_date", "end_date")})
 
 
 def _timestamps(days: pd.Series) -> pd.Series:
@@ -125,18 +127,22 @@ def _regular_price(series: pd.DataFrame) -> pd.Series:
     return listed.where((usual / listed).between(*PLAUSIBLE_SHARE_OF_LIST_PRICE), usual.fillna(listed))
 
 
-def _report(series: pd.DataFrame, markets: pd.DataFrame, products: pd.DataFrame, span: Span, found: Findings) -> None:
+def _report_late_feeds(markets: pd.DataFrame, span: Span, found: Findings) -> None:
     version = pd.Timestamp(max(span.versions))
+    late = markets[(markets["version"] == version) & (markets["last_known"] < version - DAY)]
+    if len(late):
+        names = [f"{row.country} {row.channel} ({row.last_known.date()})" for row in late.itertuples()]
+        found.warn(f"Sales stop early in {examples(names)}. The days from there to {version.date()} count as unknown.")
+
+
+def report_missing_accessories(series: pd.DataFrame, products: pd.DataFrame, span: Span, found: Findings) -> None:
+    version, products = pd.Timestamp(max(span.versions)), with_timestamps(products)
     accessories = series[(series["kind"] == "accessory") & ~(series["end_date"] < series["version"])]
     if empty := set(span.versions) - set(accessories["version"].dt.date):
         raise InputError(
             f"No accessory is on sale at version {min(empty)}: none has a sale before it, a plan or a launch_date "
             "that holds. Check --version, and the asin and end_date columns."
         )
-    late = markets[(markets["version"] == version) & (markets["last_known"] < version - DAY)]
-    if len(late):
-        names = [f"{row.country} {row.channel} ({row.last_known.date()})" for row in late.itertuples()]
-        found.warn(f"Sales stop early in {examples(names)}. The days from there to {version.date()} count as unknown.")
     current = (products["kind"] == "accessory") & ~(products["end_date"] < version)
     current &= ~(products["launch_date"] >= version + span.horizon * DAY)
     if missing := set(products["asin"][current]) - set(accessories["asin"][accessories["version"] == version]):

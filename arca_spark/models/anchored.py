@@ -97,6 +97,10 @@ class Anchored:
             baseline=baseline,
         )
 
+    def rate_steps(self, evidence: Evidence) -> Features:
+        """The anchored rate as it stands after each of its factors."""
+        return self._offered_rates(evidence.cases, self._foreseen(evidence.cases)) | {"trend": evidence.default_rate}
+
     def correct(self, evidence: Evidence, rate: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
         """The average of equation 6 is the anchored rate, so a lift that prices explain is no outlier."""
         assert evidence.baseline is not None
@@ -114,10 +118,11 @@ class Anchored:
         }
 
     def _foreseen_discount(self, cases: Cases, name: str) -> np.ndarray:
-        """Other products' prices count as planned if any accessory's are, or if they move within the horizon."""
+        """Other products' prices count as planned if any accessory's are, and on days ahead where they have moved."""
         values, now = self.panel.filled(name), self.panel.now
-        planned = self.panel.flag("price_planned")[:, now:].any() | (np.ptp(values[:, now - 1 :], axis=1) > 0.02)
-        return self.demand.foreseen(cases, values, planned)
+        planned = np.abs(values - values[:, now - 1 : now]) > 1e-4
+        planned[:, :now] = np.ptp(values[:, now - 1 :], axis=1, keepdims=True) > 0.02
+        return self.demand.foreseen(cases, values, planned | self.panel.flag("price_planned")[:, now:].any())
 
     def _untrended(self, cases: Cases, foreseen: Features) -> np.ndarray:
         """Devices that sell as never before add at most a plausible rate."""
@@ -138,12 +143,15 @@ class Anchored:
         return self.demand.usual(self.device_driver, HALF_LIVES[1])
 
     def _anchor_rate(self, cases: Cases, foreseen: Features) -> np.ndarray:
-        values = {
-            name: foreseen[name] if name in foreseen else cases.on_day(self.demand.drivers[name]) for name in OFFER
-        }
-        return cases.at_origin(self.rate.value) * np.exp(
-            sum(self.demand.effect(cases, name, values[name]) for name in OFFER)
-        )
+        return self._offered_rates(cases, foreseen)[OFFER[-1]]
+
+    def _offered_rates(self, cases: Cases, foreseen: Features) -> Features:
+        rates, log_lift = {"level": cases.at_origin(self.rate.value)}, np.zeros(len(cases))
+        for name in OFFER:
+            values = foreseen[name] if name in foreseen else cases.on_day(self.demand.drivers[name])
+            log_lift = log_lift + self.demand.effect(cases, name, values)
+            rates[name] = rates["level"] * np.exp(log_lift)
+        return rates
 
     def _shared_features(self, cases: Cases, foreseen: Features) -> Features:
         """Nothing here tells one product or one week from all others: trees would learn those by heart."""

@@ -1,6 +1,6 @@
 """ARCA for one group of accessories: the stages in order, for training and for forecasting."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from arca_spark.models import blend
 from arca_spark.models.anchored import Anchored, Anchors
 from arca_spark.models.attach_rate import fit_attach_rate, predict_attach_rate
 from arca_spark.models.baselines import recent_mean
-from arca_spark.models.cases import Cases, future_cases
+from arca_spark.models.cases import Cases, Features, future_cases
 from arca_spark.models.direct import Boosters, fit_direct, predict_direct
+from arca_spark.models.evidence import Evidence
 from arca_spark.models.forest import Forest
 from arca_spark.models.panel import Panel
 from arca_spark.models.paper import Paper
@@ -46,6 +47,8 @@ class Prediction:
     columns: dict[str, np.ndarray]
     noise: np.ndarray
     launch_weight: np.ndarray
+    # The units that each driver adds to attach rate × device forecast, and to the residual.
+    drivers: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
 
 
 def recipe_for(panel: Panel, settings: ModelSettings, anchors: Anchors | None = None) -> Recipe:
@@ -110,8 +113,8 @@ def predict(model: Arca, recipe: Recipe) -> Prediction:
     cases = future_cases(panel)
     ahead = recipe.evidence(cases)
 
-    rate = predict_attach_rate(model.attach_rate, ahead, settings.attach_rate)
-    rate, outlier = recipe.correct(ahead, rate, settings.outliers.threshold)
+    learned = predict_attach_rate(model.attach_rate, ahead, settings.attach_rate)
+    rate, outlier = recipe.correct(ahead, learned, settings.outliers.threshold)
     residual = model.residual.predict(ahead, rate)
     arca = arca_forecast(rate, cases.device_forecast, residual)
     direct = _or_recent_mean(predict_direct(model.direct, ahead), cases)
@@ -134,7 +137,19 @@ def predict(model: Arca, recipe: Recipe) -> Prediction:
         "arca_weight": weight,
     }
     shaped = {name: values.reshape(panel.shape[0], -1) for name, values in columns.items()}
-    return Prediction(shaped, recipe.noise, recipe.launch_weight)
+    steps = recipe.rate_steps(ahead) | {"learned_pattern": learned, "outlier_correction": rate}
+    return Prediction(shaped, recipe.noise, recipe.launch_weight, _drivers(ahead, steps, rate, residual))
+
+
+def _drivers(
+    ahead: Evidence, steps: Features, rate: np.ndarray, residual: np.ndarray
+) -> dict[tuple[str, str], np.ndarray]:
+    devices = ahead.cases.device_forecast
+    added = np.diff(list(steps.values()), axis=0, prepend=0) * devices
+    bias = rate * devices * (ahead.device_correction - 1)
+    drivers = {("attach_rate", name): units for name, units in zip(steps, added, strict=True)}
+    drivers |= {("residual", "planners_bias"): bias, ("residual", "own_sales"): residual - bias}
+    return {name: units.reshape(ahead.cases.panel.shape[0], -1) for name, units in drivers.items()}
 
 
 def _correlation(panel: Panel, training_days: int) -> np.ndarray:

@@ -19,7 +19,9 @@ class AttachedDevices:
         sold, self._share = panel.filled("device_units"), panel.filled("planners_share")
         self.bias = _planners_bias(panel)
         self.steadied = _steadied(sold, panel.observed)
-        self.planned_ahead = bool(self._share[:, panel.now :].any())
+        # The device model, like the planners, may know what the accessory's own history does not.
+        modelled = panel.text_ahead("device_forecast_source") == "device_model"
+        self.planned_ahead = bool(self._share[:, panel.now :].any() or modelled.any())
         unbiased = panel.filled("device_forecast") * (1 + self._share * (self.bias[:, -1:] - 1))
         # Sales up to the version, and the forecast without its bias from there on.
         self.units = np.hstack([sold[:, : panel.now], unbiased[:, panel.now :]])

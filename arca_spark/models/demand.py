@@ -55,10 +55,12 @@ class Demand:
         """
         usual, last = cases.at_origin(self.usual(values)), cases.at_origin(values[:, self.panel.origins - 1])
         faded = usual + (last - usual) * PRICE_PERSISTENCE ** (cases.lead + 1)
-        return np.where(planned[cases.product], cases.on_day(values), faded)
+        return np.where(cases.on_day(planned), cases.on_day(values), faded)
 
     def foreseen_price_cut(self, cases: Cases) -> np.ndarray:
-        planned = self.panel.flag("price_planned")[:, self.panel.now :].sum(1) > 0
+        panel = self.panel
+        planned = panel.flag("price_set") if "price_set" in panel.frame else np.zeros(panel.shape, bool)
+        planned |= panel.flag("price_planned")[:, panel.now :].any(1, keepdims=True)
         return self.foreseen(cases, self.drivers["price_cut"], planned)
 
     def usual(self, values: np.ndarray, half_life: float = HALF_LIVES[-1]) -> np.ndarray:

@@ -33,13 +33,26 @@ def device_forecasts(days: pd.DataFrame, training_days: int) -> pd.DataFrame:
     )
 
 
-def _built_in(panel: Panel, training_days: int) -> np.ndarray:
+def built_in_ahead(days: pd.DataFrame, training_days: int) -> tuple[pd.Index, np.ndarray]:
+    """The devices, and their units from the version on, whatever the planners say."""
+    panel = Panel(days)
+    forecast, (demand, trend) = np.zeros(panel.shape), _fitted(panel, training_days)
+    _fill(forecast, demand, future_cases(panel), trend)
+    return panel.asins, (forecast * panel.flag("active"))[:, panel.now :]
+
+
+def _fitted(panel: Panel, training_days: int) -> tuple[Demand, Trend]:
     demand = Demand(panel, {}, panel.trait("launch_units").to_numpy(float))
     past = demand.past_cases(training_days)
     untrended = demand.untrended(past, {"price_cut": demand.foreseen_price_cut(past)})
     trend = fit_trend(
         past, demand.signals(past, demand.level), past.on_day(demand.units), untrended, demand.weight(past)
     )
+    return demand, trend
+
+
+def _built_in(panel: Panel, training_days: int) -> np.ndarray:
+    demand, trend = _fitted(panel, training_days)
     forecasts = np.zeros((len(FORECASTS), *panel.shape))
     _fill(forecasts[0], demand, future_cases(panel), trend)
     for week in range(ORIGINS_PER_DAY):

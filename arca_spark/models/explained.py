@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from arca_spark.columns import SERIES
 from arca_spark.models.arca import Arca, Prediction, devices_sell
 from arca_spark.models.baselines import baselines, recent_mean
 from arca_spark.models.panel import Panel
@@ -47,6 +48,7 @@ def schemas(quantiles: QuantileSettings) -> dict[str, dict[str, str]]:
             "forecast": "double",
             **bands,
         },
+        "drivers": {**series, "part": "string", "driver": "string", "units": "double"},
     }
 
 
@@ -91,17 +93,17 @@ def _tables(
         raise ArithmeticError("the model gave a value that is not finite")
     noise, launch, on_offer = prediction.noise[:, None], prediction.launch_weight[:, None], active.any(1)
 
+    def rows(values: dict[str, np.ndarray], shape: tuple[int, ...]) -> pd.DataFrame:
+        series = {name: panel.trait(name).to_numpy(object)[:, None] for name in [*SERIES, "program"]}
+        return pd.DataFrame(
+            {name: np.broadcast_to(each, shape)[on_offer].ravel() for name, each in (series | values).items()}
+        )
+
     def table(values: dict[str, np.ndarray], spread: Spread, reach: np.ndarray) -> pd.DataFrame:
         mean = values["forecast"]
         variance = spread.variance(mean, noise, reach, launch)
         bands = count_quantiles(mean.ravel(), variance.ravel(), quantiles.levels).reshape(-1, *mean.shape)
-        series = {
-            name: panel.trait(name).to_numpy(object)[:, None] for name in ("country", "channel", "asin", "program")
-        }
-        values = series | values | dict(zip(quantiles.columns, bands, strict=True))
-        return pd.DataFrame(
-            {name: np.broadcast_to(each, mean.shape)[on_offer].ravel() for name, each in values.items()}
-        )
+        return rows(values | dict(zip(quantiles.columns, bands, strict=True)), mean.shape)
 
     inactive = np.where(np.cumsum(active, axis=1) == 0, "not_launched", "ended")
     days = (
@@ -116,4 +118,9 @@ def _tables(
     windows = np.array(sorted({min(length, len(dates)) for length in quantiles.windows}))
     totals = {"start_date": dates[0], "end_date": dates[windows - 1], "days": windows}
     totals["forecast"] = np.cumsum(columns["forecast"], axis=1)[:, windows - 1]
-    return {"forecasts": table(days, daily, np.arange(len(dates))), "forecast_totals": table(totals, total, windows)}
+    tables = {"forecasts": table(days, daily, np.arange(len(dates))), "forecast_totals": table(totals, total, windows)}
+    if prediction.drivers:
+        part, driver = np.array(list(prediction.drivers), object).T
+        units = np.column_stack([(each * active).sum(1) for each in prediction.drivers.values()])
+        tables["drivers"] = rows({"part": part, "driver": driver, "units": units}, units.shape)
+    return tables

@@ -80,6 +80,9 @@ class Lift:
         """One driver's effect, as a column with a row for each product or one row for all."""
         own = self.own_effects.get(name, {})
         slopes = self.effects.get(name, 0.0) + np.array([own.get(asin, 0.0) for asin in panel.asins] if own else [0.0])
+        if name == "sibling_discount":
+            # Siblings take no more than a product's own discount brings, so a program-wide one costs no units.
+            slopes = np.maximum(slopes, -max(self.effects.get("price_cut", 0.0), 0))
         return (np.maximum(slopes, 0) if name in NEVER_NEGATIVE else slopes)[:, None]
 
     def log_lift(self, drivers: dict[str, np.ndarray], panel: Panel) -> np.ndarray:

@@ -57,6 +57,9 @@ class Paper:
             baseline=None,
         )
 
+    def rate_steps(self, evidence: Evidence) -> Features:
+        return {"level": evidence.default_rate}
+
     def correct(self, evidence: Evidence, rate: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
         product = evidence.cases.product
         outlier = is_outlier(rate, self.average[product], threshold)

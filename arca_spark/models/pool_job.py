@@ -1,6 +1,7 @@
 """Everything that happens to one pool: training or loading, forecasting, and falling back if either fails."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +34,8 @@ def schemas(settings: Settings) -> dict[str, dict[str, str]]:
 class PoolJob:
     settings: Settings
     keep_models: bool = True
+    # A scenario's last word on the prediction, before the quantiles are taken.
+    amend: Callable[[Panel, arca.Arca, arca.Prediction], arca.Prediction] | None = None
 
     def train(self, features: pd.DataFrame) -> dict[str, pd.DataFrame]:
         return self._guarded(Panel(features), None)
@@ -73,7 +76,9 @@ class PoolJob:
             }
             if self.keep_models:
                 tables["models"] = _model_row(panel, model)
-        return tables | explained.explained(panel, model, arca.predict(model, recipe), self.settings.quantiles), facts
+        prediction = arca.predict(model, recipe)
+        prediction = self.amend(panel, model, prediction) if self.amend else prediction
+        return tables | explained.explained(panel, model, prediction, self.settings.quantiles), facts
 
 
 def _model_row(panel: Panel, model: arca.Arca) -> pd.DataFrame:

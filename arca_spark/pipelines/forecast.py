@@ -22,6 +22,9 @@ from arca_spark.settings.loading import changed
 from arca_spark.tables.model_files import write_model_folder
 from arca_spark.tables.output import published_in
 
+FEATURE_TABLES = ["products", "features"]
+_PRODUCT_COLUMNS = ["asin", "name", "kind", "program", "device_type"]
+
 
 @dataclass(frozen=True)
 class Published:
@@ -38,7 +41,7 @@ def run_forecast(
     with _featured("forecast", folder, request, version, reuse=bool(models_from)) as (job, version, build):
         models = stored_models(job, models_from, version) if models_from else None
         results = job.pools(build(), PoolJob(job.settings), models=models)
-        tables = {"forecast_totals": results.totals, "forecasts": results.forecasts}
+        tables = {"drivers": results.drivers, "forecast_totals": results.totals, "forecasts": results.forecasts}
         tables = tables if models_from else {"models": results.models} | tables
         return _publish(job, version, results, tables, models_from=models_from)
 
@@ -47,7 +50,8 @@ def run_features(folder: str, request: Request, version: date | None = None) -> 
     untracked = Request(request.output, changed(request.settings, {"tracking.enabled": False}), request.progress)
     with _featured("features", folder, untracked, version) as (job, version, build):
         facts = {"rows": {"features": build().frame.count()}}
-        job.output.publish("features", version, job.manifest(**facts))
+        for name in FEATURE_TABLES:
+            job.output.publish(name, version, job.manifest(**facts))
         return Published(version, job.settings.horizon, ["features"], facts, job.receipt)
 
 
@@ -81,6 +85,7 @@ def _featured(
             def build() -> Features:
                 known = len(job.found.warnings)
                 features = job.features(inputs, [day])
+                job.output.stage_small("products", inputs.products[_PRODUCT_COLUMNS].astype("string"), day)
                 inputs.release()
                 job.origin["features"] = {
                     "basis": basis,
@@ -112,9 +117,10 @@ def _publish(job: Job, version: date, results: Results, tables: dict[str, DataFr
             _track(job, version, results, with_models="models" in tables, **origin)
             job.tracker.document("manifest.json", job.manifest(**facts))
     # The forecast goes last: whoever finds it also finds what it was made from.
-    names = ["features", *tables] if "features" in job.origin else list(tables)
+    names = [*FEATURE_TABLES, *tables] if "features" in job.origin else list(tables)
+    manifest = job.manifest(**facts)
     for name in names:
-        job.output.publish(name, version, job.manifest(**facts))
+        job.output.publish(name, version, manifest)
     return Published(version, job.settings.horizon, names, facts, job.receipt)
 
 

@@ -13,14 +13,16 @@ from arca_spark import __version__
 from arca_spark.errors import Findings
 from arca_spark.features.ccad import Features
 from arca_spark.models.pool_job import PoolJob
-from arca_spark.pipelines.stages import Results, features_for, run_pools
+from arca_spark.pipelines.stages import Results, accessory_needs, features_for, run_pools
 from arca_spark.progress import Progress
 from arca_spark.session import start_spark
 from arca_spark.settings import Settings
 from arca_spark.settings.loading import flatten
+from arca_spark.summary import Summary
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.output import Output, open_output
 from arca_spark.tables.reading import read_folder
+from arca_spark.tables.schemas import Needs
 from arca_spark.tables.storage import LocalStorage
 from arca_spark.tracking.run import Tracker
 from arca_spark.tracking.store import Store, check_reachable, find_store
@@ -43,6 +45,16 @@ class Receipt:
     warnings: list[str]
     run_id: str | None
     store: Store | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a command has to say when it ends. `results` is a path under the output folder."""
+
+    title: str
+    tables: list[Summary]
+    results: str
+    receipt: Receipt
 
 
 @dataclass
@@ -96,8 +108,18 @@ class Job:
     def receipt(self) -> Receipt:
         return Receipt(self.output.root, self.found.warnings, self.tracker.run_id, self.tracker.store)
 
+    @property
+    def other_jobs(self) -> set[str]:
+        """The groups of settings that have no part in this job."""
+        used = {self.name.removeprefix("backtest ").removeprefix("tune ").replace("-", "_")}
+        return (
+            {"devices", "sell_in", "outlook"}
+            - used
+            - ({"devices"} if self.settings.devices.use_for_accessories else set())
+        )
+
     def track_setup(self, **extra: Any) -> None:
-        used = self.settings.model_dump(mode="json", exclude={"demo"})
+        used = self.settings.model_dump(mode="json", exclude={"demo", *self.other_jobs})
         data = {
             name: {"rows": table["rows"], "fingerprint": table["fingerprint"]} for name, table in self.sources.items()
         }
@@ -107,16 +129,17 @@ class Job:
 def started_spark(settings: Settings, progress: Progress) -> SparkSession:
     if STARTING not in progress.seconds:
         check_reachable(settings.tracking)
-        with progress.stage(STARTING):
-            start_spark()
+        if SparkSession.getActiveSession() is None:
+            with progress.stage(STARTING):
+                start_spark()
     return start_spark()
 
 
 @contextmanager
-def checked_input(folder: str, settings: Settings, progress: Progress) -> Iterator[Inputs]:
+def checked_input(folder: str, settings: Settings, progress: Progress, needs: Needs | None = None) -> Iterator[Inputs]:
     spark = started_spark(settings, progress)
     with progress.stage("Reading and checking input"):
-        inputs = read_folder(spark, folder, settings.input)
+        inputs = read_folder(spark, folder, settings.input, needs or accessory_needs(settings))
     try:
         yield inputs
     finally:

@@ -4,6 +4,7 @@ import hashlib
 from datetime import date
 
 from arca_spark import __version__
+from arca_spark.pipelines.stages import accessory_needs
 from arca_spark.session import start_spark
 from arca_spark.settings import Settings
 from arca_spark.tables.output import Output
@@ -12,8 +13,9 @@ from arca_spark.tables.reading import input_files
 
 def features_basis(folder: str, settings: Settings) -> str:
     """Changes with any input file's path, size or time, any setting that shapes features, and the release."""
-    files = input_files(start_spark(), folder, settings.input)
-    shaping = settings.model_dump_json(include={"horizon", "input", "features"})
+    present = input_files(start_spark(), folder, settings.input)
+    files = [present.get(name) for name in accessory_needs(settings).tables]
+    shaping = settings.model_dump_json(include={"horizon", "input", "features", "devices"})
     return hashlib.sha256(repr((__version__, shaping, files)).encode()).hexdigest()[:32]
 
 

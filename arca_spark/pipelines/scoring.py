@@ -35,7 +35,7 @@ def score(
         days = job.output.stage("scored_days", beside_actuals(forecasts, inputs, horizons))
         metrics = job.output.stage(f"{job.name}/metrics", scoring.score(days))
         coverage = job.output.stage(f"{job.name}/total_metrics", total_coverage(totals, days, scoring.quantiles))
-        few = metrics.where("scope != 'product'").toArrow().to_pandas()
+        few = metrics.where("scope NOT IN ('product', 'market_program')").toArrow().to_pandas()
         order = {stage: index for index, stage in enumerate(scoring.stages)}
         few = (
             few.assign(order=few["stage"].map(order))

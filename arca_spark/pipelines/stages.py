@@ -8,15 +8,18 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
-from pyspark.errors import PythonException
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from arca_spark.columns import VERSION_MARKET
+from arca_spark.devices.job import daily_forecasts
 from arca_spark.errors import Findings, InputError, RunError, examples
 from arca_spark.features.ccad import Features, build_features
-from arca_spark.features.span import Span
+from arca_spark.features.devices import with_device_model
+from arca_spark.features.edits import Edits
+from arca_spark.features.grid import Grid
 from arca_spark.features.transfer import narrowed, widened
-from arca_spark.groups import Groups, unpack
+from arca_spark.groups import Groups, input_errors_from_workers, unpack
 from arca_spark.models import device_forecast, pool_job
 from arca_spark.models.explained import BASELINES, FAILED
 from arca_spark.models.pools import OVERHEAD, POOL_KEYS, scoring_pools, training_pools
@@ -24,6 +27,7 @@ from arca_spark.progress import Progress
 from arca_spark.settings import Settings
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.raw import local_frame
+from arca_spark.tables.schemas import ACCESSORIES, ACCESSORIES_AND_SIGNALS, Needs
 
 # A pool's rows must fit one Python worker: 5,000 accessories with the default history and horizon.
 MAX_POOL_ROWS = 2_105_000
@@ -32,8 +36,13 @@ MAX_POOL_ROWS = 2_105_000
 Keep = Callable[[DataFrame], DataFrame]
 
 
-def features_for(inputs: Inputs, versions: Sequence[date], settings: Settings, found: Findings) -> Features:
-    history_days = settings.features.training_days + settings.features.warm_up_days
+def accessory_needs(settings: Settings) -> Needs:
+    return ACCESSORIES_AND_SIGNALS if settings.devices.use_for_accessories else ACCESSORIES
+
+
+def features_for(
+    inputs: Inputs, versions: Sequence[date], settings: Settings, found: Findings, edits: Edits | None = None
+) -> Features:
     if (max(versions) - inputs.last_sale).days > settings.features.training_days:
         raise InputError(f"Version {max(versions)} is long after the last sale, {inputs.last_sale}. Check --version.")
 
@@ -48,10 +57,13 @@ def features_for(inputs: Inputs, versions: Sequence[date], settings: Settings, f
         )
         groups = Groups(inputs.spark, markets.assign(group=markets.index), VERSION_MARKET, tasks_per_core=1)
         function = partial(device_forecast.device_forecasts, training_days=settings.features.training_days)
-        return groups.apply(days, function, device_forecast.SCHEMA)
+        forecasts = groups.apply(days, function, device_forecast.SCHEMA).withColumn("from_model", F.lit(False))
+        if settings.devices.use_for_accessories:
+            return with_device_model(forecasts, daily_forecasts(inputs, versions, settings, found))
+        return forecasts
 
-    span = Span(tuple(versions), history_days, settings.horizon)
-    return build_features(inputs, span, settings.features, forecast_devices, found)
+    grid = Grid(inputs, versions, settings.horizon, settings.features, edits or Edits(), found)
+    return build_features(grid, forecast_devices, found)
 
 
 @dataclass(frozen=True)
@@ -71,6 +83,10 @@ class Results:
     @property
     def totals(self) -> DataFrame:
         return unpack(self.packed, "forecast_totals").drop("group", "task")
+
+    @property
+    def drivers(self) -> DataFrame:
+        return unpack(self.packed, "drivers").drop("group", "task")
 
     @property
     def models(self) -> DataFrame:
@@ -107,13 +123,10 @@ def run_pools(
         packed = groups.apply_to_tables(
             days, lambda rows, own: job.score(widened(rows), next(iter(own["model"]), None)), schemas, stored
         )
-    with progress.stage("Training and forecasting" if models is None else "Forecasting", groups.count, groups.finished):
-        try:
-            packed = keep(packed)
-            rows = unpack(packed, "reports").collect()
-        except PythonException as error:
-            _, is_input, message = str(error).partition("errors.InputError: ")
-            raise InputError(message.splitlines()[0]) if is_input else error from None
+    stage = "Training and forecasting" if models is None else "Forecasting"
+    with progress.stage(stage, groups.count, groups.finished), input_errors_from_workers():
+        packed = keep(packed)
+        rows = unpack(packed, "reports").collect()
     reports = [json.loads(row.report) | {"version": row.version, "task": row.task} for row in sorted(rows)]
     _judge_failures(reports, settings.model.max_fallback_share, found)
     return Results(packed, reports)

@@ -22,6 +22,7 @@ def stored_models(job: Job, source: str, version: date) -> DataFrame:
     if re.fullmatch(r"\d{4}-\d\d-\d\d", source):
         trained = parse_version(source, "--models-from")
         job.output.manifest("models", trained)
+        job.origin["models_version"] = source
         models = job.output.read("models", [trained])
     else:
         job.tracker.require()

@@ -28,7 +28,7 @@ _Loader.add_constructor("tag:yaml.org,2002:bool", _boolean_or_text)
 
 def load_settings(config: str | Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
     """The defaults, changed by a YAML file and then by overrides such as {"model.direct.depth": 6}."""
-    return _validated(_read_file(Path(config)) if config else {}, overrides or {})
+    return _validated(read_yaml(Path(config), "--config") if config else {}, overrides or {})
 
 
 def changed(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
@@ -67,17 +67,17 @@ def flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
             yield f"{prefix}{key}", value
 
 
-def _read_file(path: Path) -> dict[str, Any]:
+def read_yaml(path: Path, flag: str, as_text: bool = False) -> dict[str, Any]:
     try:
-        tree = yaml.load(path.read_bytes(), _Loader) or {}
+        tree = yaml.load(path.read_bytes(), yaml.BaseLoader if as_text else _Loader) or {}
     except OSError as error:
-        raise InputError(f"Cannot read the config file {path}: {error.strerror}. Check --config.") from None
+        raise InputError(f"Cannot read the file {path}: {error.strerror}. Check {flag}.") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path} is not valid YAML: {redact(str(error))}") from None
     if not isinstance(tree, dict):
-        raise InputError(f"{path} must hold `key: value` lines, such as `horizon: 28`.")
-    # A section whose lines are all commented out reads as null.
-    return {key: value for key, value in tree.items() if value is not None}
+        raise InputError(f"{path} must hold `key: value` lines. Check {flag}.")
+    # A section whose lines are all commented out reads as null, or as no text.
+    return {key: value for key, value in tree.items() if value not in (None, "")}
 
 
 def _validated(tree: dict[str, Any], overrides: Mapping[str, Any]) -> Settings:

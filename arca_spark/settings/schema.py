@@ -4,17 +4,27 @@ import codecs
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import Field, field_validator
+
+from arca_spark.settings.neighbours import DeviceSettings, OutlookSettings, SellInSettings
+from arca_spark.settings.section import Section
 
 MAX_HORIZON = 730
 
 Level = Literal["program", "device_type", "market"]
-TableName = Literal["sales", "products", "compatibility", "device_forecasts", "prices", "lead_times", "events"]
+TableName = Literal[
+    "sales",
+    "products",
+    "compatibility",
+    "device_forecasts",
+    "prices",
+    "lead_times",
+    "events",
+    "signals",
+    "retail",
+    "aggregates",
+]
 Days = Annotated[int, Field(ge=1, le=MAX_HORIZON)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
 
 class TableSource(Section):
@@ -209,11 +219,14 @@ class Settings(Section):
     """All settings. Build them with `load_settings`."""
 
     horizon: Days = 28
-    """Days to forecast, from the version on."""
+    """Days of the accessory forecast, from the version on."""
     input: InputSettings = InputSettings()
     features: FeatureSettings = FeatureSettings()
     model: ModelSettings = ModelSettings()
     quantiles: QuantileSettings = QuantileSettings()
     backtest: BacktestSettings = BacktestSettings()
+    devices: DeviceSettings = DeviceSettings()
+    sell_in: SellInSettings = SellInSettings()
+    outlook: OutlookSettings = OutlookSettings()
     tracking: TrackingSettings = TrackingSettings()
     demo: DemoSettings = DemoSettings()

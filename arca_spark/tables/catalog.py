@@ -20,12 +20,16 @@ def checked_products(products: pd.DataFrame, file: str, found: Findings) -> pd.D
         found.problem(f"{file}, column end_date: {examples(bad)} end before their launch_date. Correct either.")
     if len(bad := products["list_price"][products["list_price"] < 0]):
         found.problem(f"{file}, column list_price: {examples(bad)} below zero. Correct or empty them.")
-    if kind.notna().all() and not (kind == "accessory").any():
-        found.problem(f"{file}, column kind: no product is an accessory, so there is nothing to forecast. Add some.")
     return products.assign(
         device_type=products["device_type"].where(products["device_type"].notna(), products["program"]),
         list_price=products["list_price"].where(products["list_price"] > 0),
     )
+
+
+def require_kind(products: pd.DataFrame, kind: str, file: str, found: Findings) -> None:
+    if products["kind"].notna().all() and not (products["kind"] == kind).any():
+        one = "an accessory" if kind == "accessory" else "a device"
+        found.problem(f"{file}, column kind: no product is {one}, so there is nothing to forecast. Add some.")
 
 
 def checked_compatibility(pairs: pd.DataFrame, products: pd.DataFrame, file: str, found: Findings) -> pd.DataFrame:

@@ -7,10 +7,23 @@ from functools import reduce
 from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
-from arca_spark.columns import MARKET, SERIES
-from arca_spark.exact import MILLIONTHS, exact_sum, millionths
+from arca_spark.columns import MARKET
+from arca_spark.exact import MILLIONTHS, exact_sum, millionths, weighted_mean
+from arca_spark.tables.numbers import MISSING
 
-MEASURES = {"sales": "units", "device_forecasts": "units", "prices": "price", "lead_times": "vlt_days"}
+MEASURES = {
+    "sales": "units",
+    "device_forecasts": "units",
+    "prices": "price",
+    "lead_times": "vlt_days",
+    "signals": "value",
+    "retail": "sell_out",
+    "aggregates": "value",
+}
+# Tables in which a value below zero is a value like any other.
+SIGNED = ("signals", "aggregates")
+_NO = ("no", "n", "false", "f", "off", "0,0")
+_ITEM = ("retailer", "asin", "signal", "series")
 
 
 @dataclass(frozen=True)
@@ -25,7 +38,7 @@ class Tally:
 
 
 def _key(table: DataFrame) -> list[str]:
-    return [name for name in ("version", "date", *SERIES) if name in table.columns]
+    return [name for name in ("version", "date", *MARKET, *_ITEM) if name in table.columns]
 
 
 def tally(tables: dict[str, DataFrame]) -> dict[str, Tally]:
@@ -35,8 +48,11 @@ def tally(tables: dict[str, DataFrame]) -> dict[str, Tally]:
     lines = [
         frame.select(
             F.lit(index).alias("table"),
-            "version" if "version" in frame.columns else F.lit(None).cast("date").alias("version"),
-            *SERIES,
+            *(
+                key if key in frame.columns else F.lit(None).cast(kind).alias(key)
+                for key, kind in (("version", "date"), ("country", "string"), ("channel", "string"))
+            ),
+            F.xxhash64(*(key for key in _ITEM if key in frame.columns)).alias("item"),
             "date",
             F.col(MEASURES[name]).alias("measure"),
             F.hash(*frame.columns).cast("long").alias("hash"),
@@ -44,7 +60,9 @@ def tally(tables: dict[str, DataFrame]) -> dict[str, Tally]:
         for index, (name, frame) in enumerate(tables.items())
     ]
     # With a bit for each of 64 days, distinct keys are counted without shuffling a row for each.
-    grouped = reduce(DataFrame.union, lines).groupBy("table", "version", *SERIES, F.expr("unix_date(date) >> 6"))
+    grouped = reduce(DataFrame.union, lines).groupBy(
+        "table", "version", *MARKET, "item", F.expr("unix_date(date) >> 6")
+    )
     blocks = grouped.agg(
         F.count("*").alias("lines"),
         F.expr("bit_or(1L << (unix_date(date) & 63)) AS days"),
@@ -73,6 +91,10 @@ def _added(markets: list[Row]) -> Tally:
 def one_row_per_key(name: str, lines: DataFrame, counted: Tally) -> DataFrame:
     """Most tables have no repeated key, and are spared the shuffle."""
     measure, price = F.col(MEASURES[name]), F.when(F.col("price") > 0, F.col("price"))
+    if name in SIGNED:
+        return lines.groupBy(_key(lines)).agg(exact_sum(measure).alias("value")) if counted.repeated else lines
+    if name == "retail":
+        return _retail(lines, counted)
     if not counted.repeated:
         rows = lines.withColumn("price", F.when(measure >= 0, price)) if name == "sales" else lines
     elif name == "sales":
@@ -89,3 +111,19 @@ def one_row_per_key(name: str, lines: DataFrame, counted: Tally) -> DataFrame:
         rows = lines.groupBy(_key(lines)).agg(merged[name].alias(MEASURES[name]))
     amounts = {column: millionths(column) / MILLIONTHS for column in {MEASURES[name], "price"} & set(rows.columns)}
     return rows.withColumns(amounts | {MEASURES[name]: F.greatest(amounts[MEASURES[name]], F.lit(0.0))})
+
+
+def _retail(lines: DataFrame, counted: Tally) -> DataFrame:
+    """An empty measure stays empty. A promotion is a number, or any word but one for no."""
+    word = F.lower("promotion")
+    promotion = F.coalesce(word.try_cast("double"), (~word.isin(*_NO, *map(str.lower, MISSING))).cast("double"))
+    rows = lines.withColumns({"promotion": promotion, "price": F.when(F.col("price") > 0, F.col("price"))})
+    if counted.repeated:
+        rows = rows.groupBy(_key(rows)).agg(
+            *(exact_sum(name).alias(name) for name in ("sell_in", "sell_out")),
+            weighted_mean("price", F.lit(1)).alias("price"),
+            *(F.max(name).alias(name) for name in ("promotion", "stock")),
+        )
+    return rows.withColumns(
+        {name: F.expr(f"if({name} < 0, 0, {name})") for name in ("sell_in", "sell_out", "promotion", "stock")}
+    )

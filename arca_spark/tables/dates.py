@@ -49,8 +49,20 @@ def parse_day(text: str, order: str) -> date | None:
         return None
 
 
+def _parse_month(text: str) -> date | None:
+    """2025-01, 2025M01, 01/2025, Jan 2025 and 202501 stand for the month's first day."""
+    year, month = r"(?P<year>(?:19|20)[0-9]{2})", r"(?P<month>[0-9]{1,2}|[a-z]{3,9})"
+    for pattern in (f"{year}[-/. m]{month}", f"{month}[-/. ]+{year}", f"{year}(?P<month>[01][0-9])"):
+        if match := re.fullmatch(pattern, text.lower()):
+            return parse_day(f"{match['year']}-{match['month']}-1", "ymd")
+    return None
+
+
 def parse_days(texts: Collection[str], order: str | None, place: str) -> dict[str, date | None]:
     """Each spelling's day, or None where it is not a date in the order that fits most of them."""
+    months = {text: _parse_month(text) for text in texts}
+    if all(months.values()):
+        return months
     readings = {each: {text: parse_day(text, each) for text in texts} for each in ([order] if order else ORDERS)}
     read = {each: sum(day is not None for day in days.values()) for each, days in readings.items()}
     best = [each for each in readings if read[each] == max(read.values())]

@@ -9,6 +9,7 @@ from arca_spark.tables.parsing import SurveyedTable
 _UNKNOWN_PRODUCT = {
     "sales": "Their sales are ignored",
     "products": "They are ignored",
+    "retail": "They form a category of their own",
 }
 
 
@@ -25,7 +26,7 @@ def place_spellings(tables: Mapping[str, SurveyedTable], column: str, found: Fin
                 chosen[key] = text.upper() if column == "country" and len(text) == len("US") else text
                 new.append(text)
             spellings[text] = chosen[key]
-        if new and name != "sales":
+        if new and "sales" in tables and name not in ("sales", "retail"):
             found.warn(
                 f"{table.label}, column {column}: {examples(new)} not in sales. "
                 "If that is no new market, spell it as sales does."

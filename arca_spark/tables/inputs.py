@@ -29,21 +29,31 @@ class Plan:
 class Inputs:
     """Sales-sized tables stay in Spark with one row per key. Product-sized ones are on the driver."""
 
-    sales: DataFrame
+    spark: SparkSession
+    # Sales, signals, retail and aggregates, with the days on which each has rows, in order.
+    frames: dict[str, DataFrame]
+    days: dict[str, list[date]]
     plans: dict[str, Plan]
+    # These three are empty if they were not read.
     products: pd.DataFrame
     compatibility: pd.DataFrame
     events: pd.DataFrame
     countries: list[str]
-    first_sale: date
-    last_sale: date
     summaries: dict[str, TableSummary]
     warnings: list[str]
     cached: list[DataFrame] = field(default_factory=list)
 
     @property
-    def spark(self) -> SparkSession:
-        return self.sales.sparkSession
+    def sales(self) -> DataFrame:
+        return self.frames["sales"]
+
+    @property
+    def first_sale(self) -> date:
+        return self.days["sales"][0]
+
+    @property
+    def last_sale(self) -> date:
+        return self.days["sales"][-1]
 
     @property
     def next_version(self) -> date:

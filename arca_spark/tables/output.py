@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from datetime import date
 from typing import Any
 
+import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -39,6 +40,18 @@ class Output:
             frame.write.partitionBy(*(["version"] if versions else [])).parquet(self.storage.for_spark(path))
         return self.spark.read.schema(frame.schema).parquet(self.storage.for_spark_reader(path))
 
+    def stage_small(self, table: str, frame: pd.DataFrame, version: date | None = None) -> None:
+        """For a table that is on the driver already."""
+        self.storage.write(f"{self.staged_path(table, version)}/part-0.parquet", frame.to_parquet(index=False))
+
+    def publish_file(self, name: str, content: bytes) -> str:
+        """Replaces a single file, which a reader finds whole or not at all, and returns its path."""
+        self._check_lock()
+        staged, target = self.staged_path(name), f"{self.root}/{name}"
+        self.storage.write(staged, content)
+        self._replace(name, staged)
+        return target
+
     def staged_path(self, table: str, version: date | None = None) -> str:
         return f"{self._staging}/{_folder(table, version)}"
 
@@ -46,9 +59,12 @@ class Output:
         """Replaces one version of a staged table, or all of a table that has no versions."""
         self._check_lock()
         name, staged = _folder(table, version), self.staged_path(table, version)
-        target, aside = f"{self.root}/{name}", f"{self._replaced}/{name.replace('/', '+')}"
         content = {"format_version": FORMAT_VERSION, "table": table, "version": version, **manifest}
         self.storage.write(f"{staged}/{MANIFEST}", json.dumps(redact_all(content), indent=2, default=str).encode())
+        self._replace(name, staged)
+
+    def _replace(self, name: str, staged: str) -> None:
+        target, aside = f"{self.root}/{name}", f"{self._replaced}/{name.replace('/', '+')}"
         if self.storage.stat(target) is None:
             self.storage.rename(staged, target)
         elif not self.storage.exchange(staged, target):
@@ -75,7 +91,10 @@ class Output:
             raise InputError(f"{self.root}/{table} has no version to use. {cure}")
         return max(versions)
 
-    def manifest(self, table: str, version: date) -> dict[str, Any]:
+    def has(self, table: str, version: date | None = None) -> bool:
+        return self.storage.stat(f"{self.root}/{_folder(table, version)}/{MANIFEST}") is not None
+
+    def manifest(self, table: str, version: date | None = None) -> dict[str, Any]:
         path = f"{self.root}/{_folder(table, version)}/{MANIFEST}"
         if self.storage.stat(path) is None:
             there = f"It has {examples(self.versions(table)[-5:])}" if self.versions(table) else "It has none"
@@ -86,6 +105,10 @@ class Output:
                 f"{path} has format {manifest['format_version']}, from a later release. Upgrade arca-spark."
             )
         return manifest
+
+    def read_whole(self, table: str) -> DataFrame:
+        """A table that has no versions."""
+        return self.spark.read.parquet(self.storage.for_spark_reader(f"{self.root}/{table}"))
 
     def read(self, table: str, versions: Iterable[date]) -> DataFrame:
         paths = [self.storage.for_spark_reader(f"{self.root}/{_folder(table, version)}") for version in versions]

@@ -128,7 +128,7 @@ class Parser:
 
         empty = (None, *numbers.MISSING) if field.kind == "date" else (None,)
         filled = {text: spelling for text, spelling in seen.items() if text and text not in empty}
-        if field.required or (field.name == "version" and filled):
+        if (field.required and not field.gaps) or (field.name == "version" and filled):
             report([seen[text] for text in empty if text in seen], "have no value", "Fill them in or remove them.")
         if field.kind == "date":
             bad = [spelling for text, spelling in filled.items() if self.days.get(text) is None]

@@ -1,7 +1,6 @@
 """The one way in: files or DataFrames become checked inputs, or one error that lists every problem."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 
 from pyspark.sql import DataFrame, SparkSession
 
@@ -11,7 +10,7 @@ from arca_spark.tables.checking import check
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.parquet_files import open_parquet
 from arca_spark.tables.raw import RawTable, from_columns
-from arca_spark.tables.schemas import TABLES, HeaderMatcher
+from arca_spark.tables.schemas import ACCESSORIES, TABLES, HeaderMatcher, Needs
 from arca_spark.tables.source import Source, find_source, table_settings
 from arca_spark.tables.storage import Entry, locate
 from arca_spark.tables.text_files import open_text
@@ -20,27 +19,29 @@ from arca_spark.tables.workbooks import open_workbooks
 _OPENERS = {"text": open_text, "parquet": open_parquet, "workbook": open_workbooks}
 
 
-def read_folder(spark: SparkSession, folder: str, settings: InputSettings) -> Inputs:
+def read_folder(spark: SparkSession, folder: str, settings: InputSettings, needs: Needs = ACCESSORIES) -> Inputs:
     storage, path = locate(spark, folder)
     if not ((entry := storage.stat(path)) and entry.is_folder):
         raise InputError(f"The input folder {path} does not exist, or is a file. Check --input.")
     found, parts = Findings(), {}
-    for name, table in TABLES.items():
+    for name, table in needs.tables.items():
         try:
             if (source := find_source(spark, folder, table, settings, found)) and (raws := _open(source)):
                 parts[name] = raws
         except InputError as error:
             found.problems.extend(error.problems)
-    return check(parts, settings, found)
+    return check(parts, needs, settings, found)
 
 
-def input_files(spark: SparkSession, folder: str, settings: InputSettings) -> list[Entry]:
-    """The files that `read_folder` would read. What is wrong with them is left for it to say."""
-    files: list[Entry] = []
-    for table in TABLES.values():
-        with suppress(InputError):
-            source = find_source(spark, folder, table, settings, Findings())
-            files += [file for alike in source.files().values() for file in alike] if source else []
+def input_files(spark: SparkSession, folder: str, settings: InputSettings) -> dict[str, list[Entry]]:
+    """The tables that are there. What is wrong with one is left for `read_folder` to say."""
+    files: dict[str, list[Entry]] = {}
+    for name, table in TABLES.items():
+        try:
+            if source := find_source(spark, folder, table, settings, Findings()):
+                files[name] = [file for alike in source.files().values() for file in alike]
+        except InputError:
+            files[name] = []
     return files
 
 
@@ -54,11 +55,11 @@ def _open(source: Source) -> list[RawTable]:
     return [raw for kind, alike in files.items() for raw in _OPENERS[kind](source, alike)]
 
 
-def read_frames(frames: Mapping[str, DataFrame], settings: InputSettings) -> Inputs:
+def read_frames(frames: Mapping[str, DataFrame], settings: InputSettings, needs: Needs = ACCESSORIES) -> Inputs:
     found, parts = Findings(), {}
     for name in frames.keys() - TABLES.keys():
         found.problem(f"There is no input table {name!r}. The tables are {', '.join(TABLES)}.")
-    for name, table in TABLES.items():
+    for name, table in needs.tables.items():
         try:
             if name in frames:
                 matcher = HeaderMatcher(table, table_settings(settings, table).columns)
@@ -67,4 +68,4 @@ def read_frames(frames: Mapping[str, DataFrame], settings: InputSettings) -> Inp
                 found.problem(f"The table {name!r} is missing. Pass it as a DataFrame.")
         except InputError as error:
             found.problems.extend(error.problems)
-    return check(parts, settings, found)
+    return check(parts, needs, settings, found)

@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from arca_spark.errors import InputError
@@ -18,6 +18,8 @@ class Field:
     name: str
     kind: Kind
     required: bool = True
+    # A required column must be filled in every row, unless it may have gaps.
+    gaps: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,17 +50,24 @@ _PRODUCT = (
     Field("end_date", "date", required=False),
     Field("like_asin", "id", required=False),
 )
+_VALUE = Field("value", "number", gaps=True)
+_RETAIL = (
+    *_DAY[:2],
+    Field("retailer", "place"),
+    Field("asin", "id"),
+    Field("sell_in", "number", gaps=True),
+    Field("sell_out", "number", gaps=True),
+    Field("price", "number", required=False),
+    Field("promotion", "text", required=False),
+    Field("stock", "number", required=False),
+)
 
 TABLES = {
     table.name: table
     for table in (
-        Table("sales", (*_DAY, Field("units", "number"), Field("price", "number", False)), required=True),
-        Table("products", _PRODUCT, required=True),
-        Table(
-            "compatibility",
-            (Field("accessory_asin", "id"), Field("device_asin", "id"), _ANY_COUNTRY),
-            required=True,
-        ),
+        Table("sales", (*_DAY, Field("units", "number"), Field("price", "number", False))),
+        Table("products", _PRODUCT),
+        Table("compatibility", (Field("accessory_asin", "id"), Field("device_asin", "id"), _ANY_COUNTRY)),
         Table("device_forecasts", (*_DAY, Field("units", "number"), _PLAN_VERSION)),
         Table("prices", (*_DAY, Field("price", "number"), _PLAN_VERSION)),
         Table("lead_times", (*_DAY, Field("vlt_days", "number"), _PLAN_VERSION)),
@@ -66,8 +75,34 @@ TABLES = {
             "events",
             (Field("name", "text"), Field("start_date", "date"), Field("end_date", "date"), _ANY_COUNTRY),
         ),
+        Table("signals", (*_DAY[:2], Field("asin", "id"), Field("signal", "text"), _VALUE)),
+        Table("retail", _RETAIL),
+        Table("aggregates", (Field("date", "date"), Field("series", "text"), _VALUE)),
     )
 }
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The tables that a command reads. It does not look at the others."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        names = (*self.required, *self.optional)
+        return {name: replace(table, required=name in self.required) for name, table in TABLES.items() if name in names}
+
+
+_PLANS = ("device_forecasts", "prices", "lead_times", "events")
+ACCESSORIES = Needs(("sales", "products", "compatibility"), _PLANS)
+ACCESSORIES_AND_SIGNALS = Needs(ACCESSORIES.required, (*_PLANS, "signals"))
+DEVICES = Needs(("sales", "products"), (*_PLANS, "signals"))
+SELL_IN = Needs(("retail",), ("products", "events"))
+AGGREGATES = Needs(("aggregates",))
+SALES_TOTALS = Needs(("sales", "products"))
+PRODUCTS_ALONE = Needs(("products",))
 
 
 def plain(name: str) -> str:

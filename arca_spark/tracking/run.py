@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import tempfile
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -106,6 +107,14 @@ class Tracker:
             self._attempt(lambda: self._client.log_text(self.run_id, redact(content), name))
         else:
             self._attempt(lambda: self._client.log_dict(self.run_id, redact_all(content), name))
+
+    def file(self, name: str, content: bytes) -> None:
+        def log() -> None:
+            with tempfile.TemporaryDirectory() as scratch:
+                Path(scratch, name).write_bytes(content)
+                self._client.log_artifact(self.run_id, str(Path(scratch, name)))
+
+        self._attempt(log)
 
     def trial(self, name: str, parameters: Mapping[str, Any], metrics: Mapping[str, float | None]) -> None:
         def log() -> None:

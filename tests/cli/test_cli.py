@@ -42,13 +42,15 @@ def test_check_says_what_it_understood(spark, shop_input, capsys):
     assert f"Version {shop.VERSION} would forecast 20 accessory series in 2 market(s)" in printed
 
 
-def test_the_demo_forecasts_backtests_and_leaves_its_input(spark, tmp_path, capsys):
+def test_the_demo_forecasts_backtests_reports_and_leaves_its_input(spark, tmp_path, capsys):
     small = ["demo.countries=1", "demo.programs=1", "demo.days=100", "tracking.enabled=false"]
     shop.arca("demo", "--output", tmp_path, *(f"--set={each}" for each in small))
     assert_explained(shop.read(tmp_path))
     assert len(list((tmp_path / "input").glob("*.csv"))) == 7
     assert len(pd.read_parquet(tmp_path / "backtest/forecasts"))
-    assert "simulated" in capsys.readouterr().out
+    assert capsys.readouterr().out.endswith(f"Open {tmp_path}/report.html in a browser.\n")
+    page = shop.page_data(tmp_path)
+    assert (page["simulated"], page["accessories"]["previous"]["days"]) == (True, 21)
 
 
 def test_the_demo_does_not_overwrite_real_input(spark, tmp_path):
@@ -59,7 +61,14 @@ def test_the_demo_does_not_overwrite_real_input(spark, tmp_path):
 
 @pytest.mark.parametrize(
     ("package", "foreign"),
-    [("models", "pyspark|mlflow"), ("tables", "mlflow"), ("features", "mlflow"), ("pipelines", "mlflow")],
+    [
+        ("models", "pyspark|mlflow"),
+        ("pipelines", "mlflow"),
+        *(
+            (name, "mlflow|arca_spark.pipelines")
+            for name in ("tables", "features", "evaluation", "report", "scenario", "devices", "sell_in", "outlook")
+        ),
+    ],
 )
 def test_layers_import_only_what_is_theirs(package, foreign):
     files = list(Path("arca_spark", package).glob("*.py"))

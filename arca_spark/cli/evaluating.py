@@ -1,0 +1,84 @@
+"""The commands that measure accuracy and improve it."""
+
+from typing import Annotated
+
+from typer import Option
+
+from arca_spark.cli import options, show
+from arca_spark.cli.options import Config, Forecast, Grain, Horizon, Input, Output, Set, Versions, settings_from
+from arca_spark.errors import InputError
+
+
+def backtest(
+    input_: Input,
+    output: Output,
+    versions: Versions = None,
+    job: Annotated[Forecast, Option(help="The forecast to test.")] = Forecast.accessories,
+    horizon: Horizon = None,
+    grain: Grain = None,
+    config: Config = None,
+    set_: Set = None,
+) -> None:
+    """Forecast past versions, and score every stage against what then sold."""
+    named = options.versions_from(versions)
+    request = options.request(output, settings_from(config, set_, horizon, versions, job, grain))
+    if job == Forecast.accessories:
+        from arca_spark.pipelines.backtest import run_backtest
+
+        show.scored(run_backtest(input_, request, named), "backtest")
+    else:
+        from arca_spark.pipelines.neighbours import backtest_neighbour
+
+        show.outcome(backtest_neighbour(job.value, input_, request, named))
+
+
+def accuracy(input_: Input, output: Output, config: Config = None, set_: Set = None) -> None:
+    """Score the published forecasts against the sales that have arrived since."""
+    request = options.request(output, settings_from(config, set_))
+    from arca_spark.pipelines.accuracy import run_accuracy
+
+    show.scored(run_accuracy(input_, request), "accuracy")
+
+
+def compare_levels(
+    input_: Input,
+    output: Output,
+    versions: Versions = None,
+    horizon: Horizon = None,
+    config: Config = None,
+    set_: Set = None,
+) -> None:
+    """Backtest the attach-rate model at each level, by day and by week: the paper's Table 1."""
+    named = options.versions_from(versions)
+    request = options.request(output, settings_from(config, set_, horizon, versions))
+    from arca_spark.pipelines import experiments
+
+    show.comparison(experiments.compare_levels(input_, request, named))
+
+
+def tune(
+    input_: Input,
+    output: Output,
+    job: Annotated[
+        Forecast, Option(metavar="accessories|sell-in", help="The forecast to tune.")
+    ] = Forecast.accessories,
+    metric: Annotated[
+        str | None, Option(help="The backtest metric to bring towards zero. Default: wmape, or wape for sell-in.")
+    ] = None,
+    minutes: Annotated[float, Option(min=0, help="The time budget of the search.")] = 10,
+    trials: Annotated[int | None, Option(min=1, help="Stop after this many trials, even with time left.")] = None,
+    versions: Versions = None,
+    horizon: Horizon = None,
+    grain: Grain = None,
+    config: Config = None,
+    set_: Set = None,
+) -> None:
+    """Search model settings by backtest, and write the result as OUTPUT/tuned.yaml."""
+    if job not in (Forecast.accessories, Forecast.sell_in):
+        raise InputError(f"--job {job} chooses its settings in every run. Tune accessories or sell-in.")
+    named = options.versions_from(versions)
+    request = options.request(output, settings_from(config, set_, horizon, versions, job, grain))
+    from arca_spark.pipelines import tuning
+
+    run, usual = (tuning.tune_sell_in, "wape") if job == Forecast.sell_in else (tuning.tune_accessories, "wmape")
+    show.tuned(run(input_, request, tuning.Goal(metric or usual, minutes, trials), named), metric or usual)

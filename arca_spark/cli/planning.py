@@ -1,0 +1,62 @@
+"""The commands for planners: the page, spreadsheets and what-ifs."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from arca_spark.cli import options, show
+from arca_spark.cli.options import Config, Input, Output, Period, Set, settings_from
+from arca_spark.errors import InputError
+
+Published = Annotated[str | None, Option("--version", metavar="DATE", help="A published version. Default: the newest.")]
+Names = Annotated[
+    str | None,
+    Option("--input", metavar="DIR", help="Take product names from here. Default: those published with the forecast."),
+]
+
+
+def report(
+    output: Output, version: Published = None, input_: Names = None, config: Config = None, set_: Set = None
+) -> None:
+    """Write OUTPUT/report.html: one page that explains what is published there."""
+    day, request = options.version_from(version), options.request(output, settings_from(config, set_))
+    from arca_spark.pipelines.report import run_report
+
+    show.outcome(run_report(request, input_, day))
+
+
+def export(
+    output: Output,
+    to: Annotated[str, Option(metavar="FILE", help="The .xlsx or .csv file to write.")],
+    grain: Annotated[Period, Option(help="The length of a period.")] = Period.day,
+    scenario: Annotated[str | None, Option(metavar="NAME", help="Export this scenario beside its baseline.")] = None,
+    version: Published = None,
+    input_: Names = None,
+    config: Config = None,
+    set_: Set = None,
+) -> None:
+    """Write the accessory forecast as a spreadsheet, by day, week or month."""
+    if not to.lower().endswith((".xlsx", ".csv")):
+        raise InputError(f"--to {to!r} names no format. End it in .xlsx or .csv.")
+    day, request = options.version_from(version), options.request(output, settings_from(config, set_))
+    from arca_spark.pipelines.report import run_export
+
+    show.say(run_export(request, input_, day, grain.value, to, scenario))
+
+
+def scenario(
+    file: Annotated[str, Argument(metavar="FILE", help="The YAML file of changes.")],
+    input_: Input,
+    output: Output,
+    version: Published = None,
+    config: Config = None,
+    set_: Set = None,
+) -> None:
+    """Score a what-if with the stored models, and write it beside the published forecast."""
+    from arca_spark.scenario.file import read_scenario
+
+    changes, day = read_scenario(file), options.version_from(version)
+    request = options.request(output, settings_from(config, set_))
+    from arca_spark.pipelines.scenario import run_scenario
+
+    show.outcome(run_scenario(input_, request, changes, file, day))

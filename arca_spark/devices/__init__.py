@@ -1,0 +1,1 @@
+"""Device forecasts with search signals, after "Forecasting Sales of Consumer Devices Using Search Query Data"."""

@@ -1,0 +1,183 @@
+"""Days, weeks and months as numbered periods, and amounts carried from one kind to another."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+WEEKS_A_QUARTER = 13
+_LEAP_DAY = 59
+
+
+def as_days(dates: Any) -> np.ndarray:
+    if isinstance(dates, pd.Series):
+        return pd.to_datetime(dates).to_numpy().astype("datetime64[D]")
+    return np.asarray(dates, "datetime64[D]")
+
+
+class Calendar(ABC):
+    grain: ClassVar[str]
+    per_year: ClassVar[int]
+
+    @abstractmethod
+    def number(self, days: Any) -> np.ndarray:
+        """The period that holds each day."""
+
+    @abstractmethod
+    def start(self, numbers: Any) -> np.ndarray:
+        """The first day of each period."""
+
+    def floor(self, day: Any, shift: int = 0) -> date:
+        """The first day of the period that holds `day`, or of the one `shift` periods later."""
+        first: date = self.start(self.number(day) + shift).item()
+        return first
+
+    def covering(self, first: Any, end: Any) -> "Periods":
+        """The periods that hold the days from `first` up to, and without, `end`."""
+        number = int(self.number(first))
+        return Periods(self, number, max(int(self.number(as_days(end) - 1)) + 1 - number, 0))
+
+
+@dataclass(frozen=True)
+class Days(Calendar):
+    grain, per_year = "day", 364
+
+    def number(self, days: Any) -> np.ndarray:
+        return as_days(days).astype(int)
+
+    def start(self, numbers: Any) -> np.ndarray:
+        return np.asarray(numbers).astype("datetime64[D]")
+
+
+@dataclass(frozen=True)
+class Weeks(Calendar):
+    """Seven days from a weekday. Monday is 0."""
+
+    grain, per_year = "week", 52
+    weekday: int = 0
+
+    def number(self, days: Any) -> np.ndarray:
+        # Day zero was a Thursday.
+        return (as_days(days).astype(int) + 3 - self.weekday) // 7
+
+    def start(self, numbers: Any) -> np.ndarray:
+        return np.asarray(np.asarray(numbers) * 7 - 3 + self.weekday).astype("datetime64[D]")
+
+
+@dataclass(frozen=True)
+class QuarterWeeks(Calendar):
+    """Thirteen weeks to a quarter. The thirteenth has six to eight days, and a leap day lengthens the ninth."""
+
+    grain, per_year = "week", 52
+
+    def number(self, days: Any) -> np.ndarray:
+        quarter = Months().number(days) // 3
+        offset = (as_days(days) - Months().start(3 * quarter)).astype(int)
+        offset = offset - (self._leaps(quarter) & (offset >= _LEAP_DAY))
+        return WEEKS_A_QUARTER * quarter + np.minimum(offset // 7, WEEKS_A_QUARTER - 1)
+
+    def start(self, numbers: Any) -> np.ndarray:
+        quarter, week = np.divmod(numbers, WEEKS_A_QUARTER)
+        return np.asarray(Months().start(3 * quarter) + 7 * week + 1 * (self._leaps(quarter) & (7 * week > _LEAP_DAY)))
+
+    @staticmethod
+    def _leaps(quarter: np.ndarray) -> np.ndarray:
+        length = (Months().start(3 * quarter + 3) - Months().start(3 * quarter)).astype(int)
+        return (quarter % 4 == 0) & (length == 7 * WEEKS_A_QUARTER)
+
+
+@dataclass(frozen=True)
+class Months(Calendar):
+    grain, per_year = "month", 12
+
+    def number(self, days: Any) -> np.ndarray:
+        return as_days(days).astype("datetime64[M]").astype(int)
+
+    def start(self, numbers: Any) -> np.ndarray:
+        return np.asarray(numbers).astype("datetime64[M]").astype("datetime64[D]")
+
+
+def calendar_of(dates: Collection[date]) -> Calendar:
+    """What each row of a table stands for, judged by the distinct dates that it has."""
+    days = np.unique(as_days(list(dates)))
+    if len(days) < 2:
+        return Days()
+    gaps = np.diff(days).astype(int)
+    if np.diff(Months().number(days)).min() > 0 and np.median(gaps) >= 28:
+        return Months()
+    if (gaps % 7 == 0).all():
+        return Weeks(days[0].item().weekday())
+    return QuarterWeeks() if (QuarterWeeks().start(QuarterWeeks().number(days)) == days).all() else Days()
+
+
+@dataclass(frozen=True)
+class Periods:
+    """A run of periods. Arrays over it have a row per series and a column per period."""
+
+    calendar: Calendar
+    first: int
+    count: int
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """Each period's first day, and the day after the last."""
+        return self.calendar.start(np.arange(self.first, self.first + self.count + 1))
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return np.arange(self.first, self.first + self.count)
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.diff(self.edges).astype(int)
+
+    @property
+    def days(self) -> "Periods":
+        return Days().covering(self.edges[0], self.edges[-1])
+
+    def ended_by(self, end: Any) -> int:
+        """How many of them lie wholly before the day `end`."""
+        return int((self.edges[1:] <= as_days(end)).sum())
+
+    def sums(self, series: np.ndarray, dates: Any, values: Any, count: int) -> np.ndarray:
+        """Adds each value to the period of its date. A period without a value is NaN."""
+        column, values = self.calendar.number(dates) - self.first, np.asarray(values, float)
+        used = (column >= 0) & (column < self.count) & (series >= 0) & ~np.isnan(values)
+        # In a fixed order, so that the order of the rows cannot change a sum's last bit.
+        order = np.argsort(values[used])
+        cells, size = (series * self.count + column)[used][order], count * self.count
+        totals = np.where(np.bincount(cells, minlength=size) > 0, np.bincount(cells, values[used][order], size), np.nan)
+        return totals.reshape(count, self.count)
+
+    def means(self, series: np.ndarray, dates: Any, values: Any, count: int) -> np.ndarray:
+        return self.sums(series, dates, values, count) / self.sums(
+            series, dates, 0 * np.asarray(values, float) + 1, count
+        )
+
+    def overlap(self, other: "Periods") -> np.ndarray:
+        """The days that each of these periods shares with each of the other's."""
+        ours, theirs = self.edges.astype(int)[:, None], other.edges.astype(int)
+        return np.maximum(np.minimum(ours[1:], theirs[1:]) - np.maximum(ours[:-1], theirs[:-1]), 0).astype(float)
+
+    def amounts_in(self, other: "Periods", amounts: np.ndarray) -> np.ndarray:
+        """Spreads each amount evenly over its days, and adds those up by the other's periods. NaN counts as zero."""
+        return np.nan_to_num(amounts) @ (self.overlap(other) / self.lengths[:, None])
+
+    def levels_in(self, other: "Periods", levels: np.ndarray) -> np.ndarray:
+        """The mean of a level, such as a price, over the days of the other's periods on which it is known."""
+        overlap = self.overlap(other)
+        days = ~np.isnan(levels) @ overlap
+        return np.where(days > 0, np.nan_to_num(levels) @ overlap / np.maximum(days, 1), np.nan)
+
+
+def long_table(keys: Mapping[str, Any], **columns: np.ndarray) -> pd.DataFrame:
+    """A row per series and period. Each of `keys` has a value per series, and a flat column one per period."""
+    arrays = {name: np.asarray(values, object)[:, None] for name, values in keys.items()} | columns
+    return pd.DataFrame(
+        dict(zip(arrays, (each.ravel() for each in np.broadcast_arrays(*arrays.values())), strict=True))
+    )

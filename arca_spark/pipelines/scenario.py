@@ -1,0 +1,137 @@
+"""`arca scenario`: a published forecast again, with a planner's changes and the models that made it."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from arca_spark import __version__
+from arca_spark.columns import MARKET, SERIES
+from arca_spark.errors import Findings
+from arca_spark.features.edits import Edits
+from arca_spark.features.grid import Grid
+from arca_spark.models.pool_job import PoolJob
+from arca_spark.pipelines.job import Job, Outcome, Request, checked_input, open_job, started_spark
+from arca_spark.pipelines.stages import features_for
+from arca_spark.pipelines.stored_models import stored_models
+from arca_spark.scenario.edits import ScenarioEdits
+from arca_spark.scenario.file import Scenario
+from arca_spark.scenario.override import overridden
+from arca_spark.scenario.selection import select
+from arca_spark.settings import Settings
+from arca_spark.settings.loading import changed
+from arca_spark.summary import MOST_ROWS, Summary, summary
+from arca_spark.tables.inputs import Inputs
+from arca_spark.tables.output import published_in
+
+# These come from the baseline, whatever the command was given.
+_BASELINE_SETTINGS = ("horizon", "features", "model", "quantiles", "devices")
+_KEY = ["date", *SERIES]
+
+
+def run_scenario(folder: str, request: Request, scenario: Scenario, file: str, version: date | None) -> Outcome:
+    published = published_in(started_spark(request.settings, request.progress), request.output)
+    version = version or published.newest("forecasts", date.max, "Run `arca forecast` first.")
+    request = replace(request, settings=_as_published(request.settings, published.manifest("forecasts", version)))
+    with (
+        checked_input(folder, request.settings, request.progress) as inputs,
+        open_job("scenario", request, inputs, f"{scenario.name} {version}") as job,
+    ):
+        manifest, last = job.output.manifest("forecasts", version), version + timedelta(job.settings.horizon - 1)
+        with job.progress.stage("Finding what the changes select"):
+            edits = ScenarioEdits(select(scenario.changes, _series(job, inputs, version), (version, last), file))
+            planned = replace(inputs, events=edits.events(inputs.events, inputs.countries))
+        source = manifest.get("models_version") or manifest["models_from"] or str(version)
+        models = stored_models(job, source, version)
+
+        def forecast(inputs: Inputs, edits: Edits, pool_job: PoolJob) -> DataFrame:
+            features = features_for(inputs, [version], job.settings, job.found, edits)
+            return job.pools(features, pool_job, models=models).forecasts
+
+        baseline = job.output.read("forecasts", [version])
+        if _changed_since(manifest, job):
+            baseline = _rescored(job, baseline, forecast(inputs, Edits(), PoolJob(job.settings)), version)
+        rows = edits.labelled(forecast(planned, edits, PoolJob(job.settings, amend=overridden)))
+        with job.progress.stage("Comparing"):
+            edits.check_prices(job.found)
+            table = f"scenarios/{scenario.name}"
+            rows = job.output.stage(table, _beside(rows, baseline), [version])
+            totals = rows.groupBy(*MARKET, "program").sum("baseline", "forecast", "difference")
+            sums = totals.toDF(*MARKET, "program", "baseline", "forecast", "difference").toArrow().to_pandas()
+        tables, written = [_summary(sums)], scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
+        if changes := [each.in_words for each in edits.selected]:
+            tables.insert(0, summary(changes, {name: name for name in changes[0]}, {}))
+            if not sums["difference"].any():
+                job.found.warn("The changes move no forecast. They are planned already, or have no known effect.")
+        job.track_setup(version=version, scenario=scenario.name)
+        job.tracker.metrics(sums[["baseline", "forecast", "difference"]].sum().to_dict())
+        job.tracker.document("scenario.json", written)
+        job.output.publish(table, version, job.manifest(scenario=written, summary=tables))
+        return Outcome(
+            f"Scenario {scenario.name}, {version} to {last}", tables, f"{table}/version={version}", job.receipt
+        )
+
+
+def _as_published(settings: Settings, manifest: dict[str, Any]) -> Settings:
+    stored = manifest["settings"]
+    sections = [*_BASELINE_SETTINGS, *([] if "input" in settings.model_fields_set else ["input"])]
+    return changed(settings, {name: stored[name] for name in sections if name in stored})
+
+
+def _series(job: Job, inputs: Inputs, version: date) -> pd.DataFrame:
+    """The accessories that are forecast, and the devices that they fit."""
+    grid = Grid(inputs, [version], job.settings.horizon, job.settings.features, Edits(), Findings())
+    series = grid.series[~(grid.series["end_date"] < grid.series["version"])]
+    devices = series.merge(grid.members[["country", "asin"]].drop_duplicates())
+    return pd.concat([series[series["kind"] == "accessory"], devices])
+
+
+def _changed_since(manifest: dict[str, Any], job: Job) -> bool:
+    """Whether the input, the models or the release may be other than those that made the baseline."""
+    then, now = (
+        {name: table["fingerprint"] for name, table in each.items()} for each in (manifest["inputs"], job.sources)
+    )
+    trained = job.origin.get("models_version")
+    retrained = (
+        not trained or job.output.manifest("models", date.fromisoformat(trained))["created"] > manifest["created"]
+    )
+    return then != now or retrained or manifest["release"] != __version__
+
+
+def _rescored(job: Job, published: DataFrame, today: DataFrame, version: date) -> DataFrame:
+    """What has changed in the input since must not pass for the scenario's effect."""
+    today = job.output.stage("baseline", today)
+    before, after = (rows.agg(F.sum("forecast")).collect()[0][0] for rows in (published, today))
+    if abs(after - before) > 1e-6:
+        job.found.warn(
+            f"The input, the models or the release have changed since {version} was published. The baseline here "
+            f"is that version scored again: {after:,.1f} units, where {before:,.1f} were published."
+        )
+    return today
+
+
+def _beside(rows: DataFrame, baseline: DataFrame) -> DataFrame:
+    before = baseline.selectExpr(
+        *_KEY,
+        "forecast AS baseline",
+        "device_forecast AS baseline_device_forecast",
+        "attach_rate AS baseline_attach_rate",
+    )
+    return rows.join(before, _KEY, "left").withColumn("difference", F.col("forecast") - F.col("baseline"))
+
+
+def _summary(sums: pd.DataFrame) -> Summary:
+    moved = sums[sums["difference"] != 0].sort_values("difference", key=abs, ascending=False).head(MOST_ROWS)
+    total = sums.sum(numeric_only=True).to_dict() | {"market": "All", "program": "All"}
+    rows = pd.DataFrame([total, *moved.assign(market=moved["country"] + " " + moved["channel"]).to_dict("records")])
+    rows["share"] = rows["difference"] / rows["baseline"].where(rows["baseline"] > 0)
+    numbers = {
+        "baseline": ("Baseline", ",.0f"),
+        "forecast": ("Scenario", ",.0f"),
+        "difference": ("Difference", "+,.1f"),
+        "share": ("%", "+.1%"),
+    }
+    return summary(rows.to_dict("records"), {"market": "Market", "program": "Program"}, numbers)

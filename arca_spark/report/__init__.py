@@ -1,0 +1,1 @@
+"""The planners' page and spreadsheets, made from the published tables alone."""

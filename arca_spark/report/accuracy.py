@@ -1,0 +1,47 @@
+"""The accessory backtest as the page shows it."""
+
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import DataFrame
+
+from arca_spark.columns import MARKET, SERIES
+from arca_spark.report.packing import columns
+from arca_spark.summary import STAGES
+from arca_spark.tables.output import Output
+
+MOST_PROGRAMS = 40
+_FIGURES = ["wmape", "wbias", "units"]
+
+
+def accuracy(output: Output, left_out: list[str]) -> dict[str, Any] | None:
+    if not output.has("backtest/metrics"):
+        return None
+    rows = _established(output, "backtest/metrics").where(
+        "scope = 'overall' OR (scope = 'market_program' AND stage = 'blend')"
+    )
+    metrics = rows.select("scope", "stage", *MARKET, "program", *_FIGURES).toArrow().to_pandas()
+    overall = metrics[metrics["scope"] == "overall"].set_index("stage")
+    stages = overall.loc[[stage for stage in STAGES if stage in overall.index], _FIGURES].reset_index()
+    cells = metrics[metrics["scope"] == "market_program"]
+    largest = cells.groupby("program")["units"].sum().nlargest(MOST_PROGRAMS).index
+    if (programs := cells["program"].nunique()) > MOST_PROGRAMS:
+        left_out.append(f"The accuracy map has the {MOST_PROGRAMS} largest of {programs:,} programs.")
+    return {
+        "versions": output.manifest("backtest/metrics")["versions"],
+        "stages": columns(stages.assign(name=stages["stage"].map(STAGES).str.strip())),
+        "cells": columns(cells.loc[cells["program"].isin(largest), [*MARKET, "program", *_FIGURES]]),
+    }
+
+
+def product_accuracy(output: Output) -> pd.DataFrame | None:
+    """Of the published forecasts if they were scored, else of the backtest. One version shows nothing persistent."""
+    for table in ("accuracy/metrics", "backtest/metrics"):
+        if output.has(table) and len(output.manifest(table)["versions"]) > 1:
+            rows = _established(output, table).where("scope = 'product' AND stage = 'blend'")
+            return rows.select(*SERIES, *_FIGURES).toArrow().to_pandas().drop_duplicates(SERIES)
+    return None
+
+
+def _established(output: Output, table: str) -> DataFrame:
+    return output.read_whole(table).where("population = 'established'")

@@ -1,0 +1,82 @@
+// The searchable list of products, and the charts of the one that is chosen.
+
+const productLabel = (row) => [row.name ?? row.asin, el("small", null, `${row.asin} · ${market(row)}`)];
+
+/** Returns `show`, which takes the series that pass the filters, and `open`, which jumps to one. */
+function productView(content, forecast) {
+  const explained = unpack(forecast.explained);
+  const [list, detail] = [el("div", { class: "scroll list" }), el("div", { class: "stack", id: "product" })];
+  const search = el("input", {
+    id: "search", type: "search", placeholder: "Search by name, ASIN or market", "aria-label": "Search products",
+    oninput: () => listMatches(),
+  });
+  let [candidates, chosen] = [[], null];
+  fill(content, el("div", { class: "split" }, card(null, search, list), detail));
+
+  function listMatches() {
+    const words = search.value.toLowerCase().split(/\s+/);
+    const matches = candidates.filter((row) => {
+      row.text ??= [row.name, row.asin, row.program, market(row)].join(" ").toLowerCase();
+      return words.every((word) => row.text.includes(word));
+    });
+    const columns = [
+      [`${fixed(matches.length)} found`, (row) => (row.cell = el("span", null, productLabel(row))), "text"],
+      ["Forecast", (row) => units(row.forecast)],
+    ];
+    fill(list, table(columns, matches, { first: 50, onClick: choose }));
+    choose(matches.includes(chosen) ? chosen : matches[0]);
+  }
+
+  function choose(row) {
+    list.querySelector(".chosen")?.classList.remove("chosen");
+    row?.cell?.closest("tr").classList.add("chosen");
+    if (row && row === chosen) return;
+    chosen = row;
+    fill(detail, row ? productDetail(forecast, row, explained[row.index]) : card(null, "No product matches."));
+  }
+
+  return {
+    show(series) {
+      candidates = series;
+      listMatches();
+    },
+    open(row) {
+      choose(row);
+      detail.scrollIntoView();
+    },
+  };
+}
+
+function productDetail(forecast, row, parts) {
+  const heading = [el("h3", { class: "name" }, row.name ?? row.asin), el("small", null, `${row.asin} · ${market(row)} · ${row.program}`)];
+  if (!parts) {
+    const why = row.method
+      ? `${units(row.forecast)} units are forecast. Its charts were left out to keep this page small; an export has its days.`
+      : "The previous version had this product, and this one does not.";
+    return card(null, heading, note(why));
+  }
+  const { axes } = forecast;
+  const own = (name) => forecast.curves[name]?.[row.index];
+  const [days, low, high] = own("band") ?? [];
+  const likely = days ? ` Over ${plural(days, "day")}, four times in five, between ${fixed(low)} and ${fixed(high)}.` : "";
+  const split = axes.weeks.indexOf(forecast.version);
+  return [
+    card(null, heading,
+      el("p", null, el("b", { id: "product-total" }, `${units(row.forecast)} units`),
+        ` forecast, after ${units(row.recent)} in the last ${plural(forecast.recent_days, "day")}.${likely}`),
+      timeChart([
+        { name: "Sold a day", style: "actual", x: axes.past, y: own("units") },
+        { name: "P10", style: "low", x: axes.ahead, y: own("p10") },
+        { name: "P10 to P90", style: "high", x: axes.ahead, y: own("p90") },
+        { name: "Forecast", style: "forecast", x: axes.ahead, y: own("forecast") },
+      ])),
+    el("div", { class: "pair" },
+      card("How the forecast is made", explanation(row, parts, own), changeNote(forecast, row, parts)),
+      card("Attach rate: units per 100 devices, by week",
+        timeChart([
+          { name: "Sold", style: "actual", x: axes.weeks.slice(0, split), y: own("rate").slice(0, split) },
+          { name: "Forecast", style: "forecast", x: axes.weeks.slice(split), y: own("rate").slice(split) },
+        ]),
+        rateDrivers(parts, own))),
+  ];
+}

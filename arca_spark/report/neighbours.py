@@ -1,0 +1,193 @@
+"""The page's sections on the device forecast, sell-in and the outlook."""
+
+import calendar
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from arca_spark.report.packing import columns
+from arca_spark.report.sections import Section, chart, trace
+from arca_spark.summary import Summary, summary
+from arca_spark.tables.output import Output
+
+MOST_VIEWS = 60
+MOST_IN_HEAT_MAP = 40
+OUTLOOK_HISTORY_MONTHS = 72
+# Each forecast's main table, and the start of its backtest's.
+TABLES = {"device_forecasts": "device", "sell_in_forecasts": "sell_in", "outlook": "outlook"}
+
+
+class Neighbours:
+    """Each shows its newest version up to `until`. A backtest alone gets a section too."""
+
+    def __init__(self, output: Output, until: date, left_out: list[str]) -> None:
+        self.output, self.left_out = output, left_out
+        self.versions = {
+            table: max((day for day in output.versions(table) if day <= until), default=None) for table in TABLES
+        }
+
+    def devices(self) -> Section | None:
+        section, version = self._section("device_forecasts", "Devices"), self.versions["device_forecasts"]
+        if section and version:
+            rows = self.output.read("device_periods", [version])
+            for label, own in self._largest(
+                rows, ["asin", "country", "channel"], ["actual", "forecast", "baseline"], "devices"
+            ):
+                lines = (
+                    ("Sold", "actual", "actual"),
+                    ("Baseline", "other", "baseline"),
+                    ("Forecast", "forecast", "forecast"),
+                )
+                section.views.append({"label": label, "charts": [_chart("Units in each period", own, lines)]})
+        return section
+
+    def sell_in(self) -> Section | None:
+        section, version = self._section("sell_in_forecasts", "Sell-in"), self.versions["sell_in_forecasts"]
+        if section and version:
+            past, ahead = (self.output.read(table, [version]) for table in ("sell_in_history", "sell_in_forecasts"))
+            ahead = ahead.withColumnsRenamed({"sell_in": "sell_in_ahead", "sell_out": "sell_out_ahead"})
+            rows, measures = (
+                past.unionByName(ahead, allowMissingColumns=True),
+                ["sell_out", "sell_in", "sell_out_ahead", "sell_in_ahead"],
+            )
+            for label, own in self._largest(rows, ["asin", "retailer", "country"], measures, "retailers' products"):
+                charts = [
+                    _chart(title, own, (("Actual", "actual", name), ("Forecast", "forecast", f"{name}_ahead")))
+                    for name, title in (
+                        ("sell_in", "Sell-in: shipped to retailers"),
+                        ("sell_out", "Sell-out: bought by shoppers"),
+                    )
+                ]
+                section.views.append({"label": label, "charts": charts})
+        if section and self.output.has("backtest/sell_in_metrics"):
+            section.heat_map = self._retailer_map()
+        return section
+
+    def outlook(self, daily_version: date | None) -> Section | None:
+        section, version = self._section("outlook", "Outlook"), self.versions["outlook"]
+        if section and version:
+            past, ahead = (
+                self.output.read(table, [version]).toArrow().to_pandas().sort_values("date")
+                for table in ("outlook_history", "outlook")
+            )
+            names = sorted(set(ahead["series"]))
+            self._note(len(names), "outlook series")
+            for name in names[:MOST_VIEWS]:
+                own = (rows[rows["series"] == name] for rows in (past, ahead))
+                section.views.append({"label": name, "charts": _outlook_charts(*own)})
+            if daily_version and (beside := self._beside_daily(ahead[ahead["series"] == "accessories"], daily_version)):
+                section.tables.append(("Accessories: the outlook beside the summed daily forecast", beside))
+        return section
+
+    def _section(self, table: str, title: str) -> Section | None:
+        version, metrics = self.versions[table], f"backtest/{TABLES[table]}_metrics"
+        if not (version or self.output.has(metrics)):
+            return None
+        section = Section(title, "Only a backtest is published.")
+        if version:
+            manifest = self.output.manifest(table, version)
+            section.lead = f"{manifest['horizon']} {manifest['grain']}(s) from {version.day} {version:%b %Y}."
+            section.tables += [("", each) for each in manifest["summary"]]
+            section.warnings = manifest["warnings"]
+        if self.output.has(metrics):
+            manifest = self.output.manifest(metrics)
+            section.tables += [
+                (f"Backtest of {len(manifest['versions'])} version(s)", each) for each in manifest["summary"]
+            ]
+        return section
+
+    def _largest(
+        self, rows: DataFrame, key: list[str], measures: list[str], what: str
+    ) -> Iterator[tuple[str, pd.DataFrame]]:
+        """The total of all series, and then the largest by the first measure."""
+        sums = [F.sum(name).alias(name) for name in measures]
+        yield f"All {what}", rows.groupBy("date").agg(*sums).toArrow().to_pandas().sort_values("date")
+        sizes = rows.groupBy(key).agg(F.sum(measures[0]).alias("size"))
+        self._note(sizes.count(), what)
+        largest = rows.join(sizes.orderBy(F.desc("size"), *key).limit(MOST_VIEWS), key, "inner").toArrow().to_pandas()
+        for names, own in largest.sort_values(
+            ["size", *key, "date"], ascending=[False] + [True] * (len(key) + 1)
+        ).groupby(key, sort=False):
+            yield " · ".join(names), own
+
+    def _note(self, count: int, what: str) -> None:
+        if count > MOST_VIEWS:
+            self.left_out.append(f"Charts cover {MOST_VIEWS} of {count:,} {what}.")
+
+    def _retailer_map(self) -> dict[str, Any]:
+        rows = self.output.read_whole("backtest/sell_in_metrics").where("scope = 'product' AND stage = 'ensemble'")
+        named = (
+            "concat(country, ' ', retailer) AS row",
+            "asin AS column",
+            "100 * wape AS error",
+            "100 * bias AS bias",
+            "units",
+        )
+        cells = everything = rows.selectExpr(*named).toArrow().to_pandas()
+        for side in ("row", "column"):
+            cells = cells[cells[side].isin(cells.groupby(side)["units"].sum().nlargest(MOST_IN_HEAT_MAP).index)]
+        if len(cells) < len(everything):
+            self.left_out.append(f"The sell-in map has the {MOST_IN_HEAT_MAP} largest retailers and products.")
+        return {"title": "Sell-in backtest by retailer and product", "cells": columns(cells)}
+
+    def _beside_daily(self, outlook: pd.DataFrame, version: date) -> Summary | None:
+        """The daily forecast rarely fills a month, so its months are completed at the pace of the days that it has."""
+        if outlook.empty:
+            return None
+        days = self.output.read("forecasts", [version]).selectExpr("date", "forecast AS units")
+        if self.output.has("features", version):
+            sold = self.output.read("features", [version]).where("date < version AND date >= trunc(version, 'month')")
+            days = days.union(sold.select("date", "units"))
+        months = days.groupBy(F.trunc("date", "month").alias("date")).agg(
+            F.sum("units").alias("units"), F.count_distinct("date").alias("days")
+        )
+        rows = outlook.merge(months.toArrow().to_pandas())
+        rows["paced"] = (
+            rows["units"] / rows["days"] * [calendar.monthrange(day.year, day.month)[1] for day in rows["date"]]
+        )
+        numbers = {
+            "forecast": ("Outlook", ",.0f"),
+            "p10": ("P10", ",.0f"),
+            "p90": ("P90", ",.0f"),
+            "units": ("Sold and forecast by day", ",.0f"),
+            "days": ("On days", "d"),
+            "paced": ("The month at that pace", ",.0f"),
+        }
+        rows["month"] = [f"{day:%b %Y}" for day in rows["date"]]
+        return summary(rows.to_dict("records"), {"month": "Month"}, numbers) if len(rows) else None
+
+
+def _chart(title: str, rows: pd.DataFrame, lines: Any, from_zero: bool = True) -> dict[str, Any]:
+    known = ((name, style, rows.dropna(subset=column), column) for name, style, column in lines)
+    return chart(
+        title,
+        *(trace(name, style, own["date"], own[column]) for name, style, own, column in known),
+        from_zero=from_zero,
+    )
+
+
+def _outlook_charts(past: pd.DataFrame, ahead: pd.DataFrame) -> list[dict[str, Any]]:
+    rows = pd.concat([past.tail(OUTLOOK_HISTORY_MONTHS).drop(columns=["p10", "p90"]), ahead])
+    levels = [
+        ("Actual", "actual", "actual"),
+        ("P10", "low", "p10"),
+        ("P10 to P90", "high", "p90"),
+        ("Outlook", "forecast", "forecast"),
+    ]
+    if not np.allclose(ahead["forecast"], ahead["unconditional_forecast"]):
+        levels += [
+            ("Without assumptions and paths", "other", "unconditional_forecast"),
+            ("Planned path", "mark", "path"),
+        ]
+    parts = ["growth", "trend", "cycle", "shocks"]
+    growth = [(name.capitalize(), "forecast" if name == "growth" else "bar", name) for name in parts]
+    percent = rows.assign(**{name: 100 * rows[name] for name in parts})
+    return [
+        _chart("Level", rows, levels, from_zero=False),
+        _chart("Growth on the year before, in log percent", percent, growth),
+    ]

@@ -1,0 +1,1 @@
+"""What-ifs: a planner's changes to the plans, scored with the stored models."""

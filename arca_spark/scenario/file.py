@@ -1,0 +1,113 @@
+"""The scenario file: its form, and what can be wrong with it."""
+
+import re
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from arca_spark.errors import InputError
+from arca_spark.settings.loading import read_yaml
+
+EFFECTS = ("device_forecast", "price", "vlt_days", "attach_rate", "event", "cancel_event")
+SELECTORS = ("country", "channel", "asin", "program", "device_type")
+_NAME = re.compile(r"[^\W_][\w-]{0,79}")
+
+Names = Annotated[
+    list[str] | None, BeforeValidator(lambda given: [given] if isinstance(given, str) else given), Field(min_length=1)
+]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
+
+
+class Amount(_Strict):
+    """`+20%` or `-10%` multiplies what is there. A plain number replaces it."""
+
+    relative: bool
+    value: float = Field(ge=0, lt=1e12)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, given: Any) -> Any:
+        text = str(given).replace(" ", "")
+        if re.fullmatch(r"[-+]\d+(\.\d+)?%", text) and float(text[:-1]) >= -100:
+            return {"relative": True, "value": 1 + float(text[:-1]) / 100}
+        if re.fullmatch(r"\d+(\.\d+)?", text):
+            return {"relative": False, "value": text}
+        raise ValueError("write a change with its sign, such as +20% or -10%, or the new value, such as 19.99")
+
+    def __str__(self) -> str:
+        return f"{100 * (self.value - 1):+.6g}%" if self.relative else f"= {self.value:g}"
+
+
+class Change(_Strict):
+    reason: str = Field(min_length=1)
+    country: Names = None
+    channel: Names = None
+    asin: Names = None
+    program: Names = None
+    device_type: Names = None
+    first: date | None = Field(default=None, alias="from")
+    last: date | None = Field(default=None, alias="to")
+    device_forecast: Amount | None = None
+    price: Amount | None = None
+    vlt_days: float | None = Field(default=None, ge=0)
+    attach_rate: Amount | None = None
+    event: str | None = Field(default=None, min_length=1)
+    cancel_event: str | None = Field(default=None, min_length=1)
+
+    @property
+    def effect(self) -> str:
+        return next(name for name in EFFECTS if getattr(self, name) is not None)
+
+    @model_validator(mode="after")
+    def _sound(self) -> Self:
+        if sum(getattr(self, name) is not None for name in EFFECTS) != 1:
+            raise ValueError(f"give exactly one of {', '.join(EFFECTS)}")
+        if self.first and self.last and self.last < self.first:
+            raise ValueError(f"`to` ({self.last}) is before `from` ({self.first}); swap them")
+        if self.price and not self.price.value:
+            raise ValueError("a price must stay above zero")
+        if self.effect.endswith("event") and any(getattr(self, name) for name in SELECTORS[1:]):
+            raise ValueError("an event holds for a whole country; select by country and dates only")
+        if self.event and not (self.first and self.last):
+            raise ValueError("an event needs `from` and `to`")
+        return self
+
+
+class Scenario(_Strict):
+    name: str
+    changes: list[Change] = []
+
+
+def read_scenario(path: str) -> Scenario:
+    # Every value is read as text, so that the ASIN 007 and the country NO stay what they are.
+    tree = read_yaml(Path(path), "the path", as_text=True)
+    try:
+        scenario = Scenario.model_validate({"name": re.sub(r"[^\w-]+", "-", Path(path).stem).strip("_-")} | tree)
+    except ValidationError as error:
+        raise InputError(*(_explain(path, detail) for detail in error.errors())) from None
+    return scenario.model_copy(update={"name": checked_name(scenario.name, f"{path}, name")})
+
+
+def checked_name(name: str, place: str) -> str:
+    """The name as that of a folder."""
+    if not _NAME.fullmatch(folder := "-".join(name.split())):
+        raise InputError(f"{place}: {name!r} cannot name a folder. Use up to 80 letters, digits, spaces and dashes.")
+    return folder
+
+
+def _explain(path: str, detail: Any) -> str:
+    parts = [f"change {part + 1}" if isinstance(part, int) else part for part in detail["loc"]]
+    place = ", ".join([path, *(parts[1:] if len(parts) > 1 else parts)])
+    if detail["type"] == "extra_forbidden":
+        keys = ["reason", *SELECTORS, "from", "to", *EFFECTS] if len(parts) > 1 else ["name", "changes"]
+        return f"{place}: no such key. The keys are {', '.join(keys)}."
+    if detail["type"] == "missing":
+        return f"{place}: missing. Add it."
+    given = "" if isinstance(detail["input"], dict) else f" {detail['input']!r}:"
+    reason = detail["msg"].removeprefix("Value error, ")
+    return f"{place}:{given} {reason[0].lower()}{reason[1:]}."

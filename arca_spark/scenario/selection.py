@@ -1,0 +1,75 @@
+"""Finds the markets, products and days that each change is meant for."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from arca_spark.columns import SERIES
+from arca_spark.errors import Findings, InputError, examples
+from arca_spark.scenario.file import SELECTORS, Change
+
+_KIND = {"device_forecast": "device", "attach_rate": "accessory"}
+_IGNORING_CASE = ("country", "channel")
+
+
+@dataclass(frozen=True)
+class Selected:
+    change: Change
+    label: str
+    # The countries, channels and ASINs that it matched.
+    values: dict[str, list[str]]
+    first: date
+    last: date
+
+    @property
+    def rows(self) -> Column:
+        chosen = F.col("date").between(self.first, self.last)
+        for name, values in self.values.items():
+            chosen &= F.col(name).isin(values)
+        return chosen
+
+    @property
+    def in_words(self) -> dict[str, str]:
+        change = self.change
+        return {
+            "Reason": change.reason,
+            "Change": f"{change.effect} {getattr(change, change.effect)}",
+            "For": "; ".join(", ".join(names) for name in SELECTORS if (names := getattr(change, name))) or "All",
+            "Days": f"{self.first} to {self.last}",
+        }
+
+
+def select(changes: list[Change], series: pd.DataFrame, days: tuple[date, date], file: str) -> list[Selected]:
+    """`series` has a row per market and product that takes part in the forecast."""
+    found, selected = Findings(), []
+    for number, change in enumerate(changes, 1):
+        try:
+            selected.append(_selected(change, series, days, f"{file}, change {number}"))
+        except InputError as error:
+            found.problem(str(error))
+    found.raise_problems()
+    return selected
+
+
+def _selected(change: Change, series: pd.DataFrame, days: tuple[date, date], label: str) -> Selected:
+    first, last = max(change.first or days[0], days[0]), min(change.last or days[1], days[1])
+    if first > last:
+        raise InputError(f"{label}: no day of it is in the forecast, {days[0]} to {days[1]}. Correct `from` or `to`.")
+    kind = _KIND.get(change.effect)
+    rows = series[series["kind"] == kind] if kind else series
+    for name in SELECTORS:
+        if wanted := getattr(change, name):
+            fold = str.casefold if name in _IGNORING_CASE else str
+            present = rows[name].map(fold)
+            if missing := [value for value in wanted if not (present == fold(value)).any()]:
+                raise InputError(
+                    f"{label}, {name}: {examples(missing)} matches no {kind or 'product'} in this forecast. "
+                    f"With the selectors before it there are {examples(rows[name]) or 'none'}."
+                )
+            rows = rows[present.isin([fold(value) for value in wanted])]
+    if rows.empty:
+        raise InputError(f"{label}: this forecast has no {kind}. Remove the change.")
+    return Selected(change, label, {name: sorted(set(rows[name])) for name in SERIES}, first, last)

@@ -1,0 +1,41 @@
+"""Small tables of text that a command prints, a manifest keeps and the report shows again."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypedDict
+
+MOST_ROWS = 12
+# What planners call the stages of the accessory forecast.
+STAGES = {
+    "seasonal_naive": "Seasonal naive",
+    "mean_28_days": "28-day mean",
+    "median_attach_rate": "60-day median attach rate",
+    "attach_rate": "Attach-rate model",
+    "plus_residual": "  plus residual",
+    "direct": "Direct model",
+    "blend": "Blend (the forecast)",
+}
+
+
+class Summary(TypedDict):
+    headers: list[str]
+    rows: list[list[str]]
+    # The columns on the left that hold names. The others hold numbers.
+    text_columns: int
+
+
+def number(value: Any, spec: str) -> str:
+    return "-" if value is None or value != value else format(value, spec.replace("+", "+z"))
+
+
+def summary(
+    rows: Iterable[Mapping[str, Any]], names: Mapping[str, str], numbers: Mapping[str, tuple[str, str]]
+) -> Summary:
+    """`names` gives each text column its header, and `numbers` each other column its header and format."""
+    return {
+        "headers": [*names.values(), *(header for header, _ in numbers.values())],
+        "rows": [
+            [*(str(row[name]) for name in names), *(number(row[name], spec) for name, (_, spec) in numbers.items())]
+            for row in rows
+        ],
+        "text_columns": len(names),
+    }

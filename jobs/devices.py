@@ -1,0 +1,8 @@
+"""`arca devices` for spark-submit, with the same flags."""
+
+import sys
+
+from arca_spark.cli import main
+
+if __name__ == "__main__":
+    main(["devices", *sys.argv[1:]])

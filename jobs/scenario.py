@@ -1,0 +1,8 @@
+"""`arca scenario` for spark-submit, with the same flags."""
+
+import sys
+
+from arca_spark.cli import main
+
+if __name__ == "__main__":
+    main(["scenario", *sys.argv[1:]])

@@ -1,0 +1,78 @@
+import pandas as pd
+import pytest
+import yaml
+
+from arca_spark.sell_in import job
+from arca_spark.simulation.retailers import simulate_retailers
+from tests import shop
+
+QUICK = ["--set=sell_in.second_step.rounds=10", "--set=tracking.enabled=false"]
+TINY = [f"--set=sell_in.deepar.{each}" for each in ("batches=8", "cells=4", "context=2", "layers=1")]
+VERSION = "2022-10-10"
+
+
+@pytest.fixture(scope="module")
+def retail():
+    return simulate_retailers(retailers=2, products=4, weeks=40, seed=0)
+
+
+@pytest.fixture(scope="module")
+def folder(retail, tmp_path_factory):
+    products = pd.DataFrame({"asin": ["P0", "P1", "P2", "P3"], "kind": "accessory", "device_type": "tablet"})
+    tables = {
+        "retail": retail.assign(promotion=retail["promotion"].map({0: "No", 1: "Spring sale"})),
+        "products": products.assign(program=["cases", "cases", "pens", "pens"]),
+    }
+    return shop.write(tmp_path_factory.mktemp("retail"), tables)
+
+
+def test_without_the_extra_it_says_so_and_forecasts_product_groups(
+    spark, folder, retail, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr(job, "find_spec", lambda name: None)
+    flags = ["sell-in", "--input", folder, "--output", tmp_path, *QUICK]
+    shop.arca(*flags, "--set=sell_in.first_step=deepar", status=2)
+    assert "needs the deepar extra" in capsys.readouterr().err
+    shop.arca(*flags, "--set=sell_in.level=product_group")
+    assert "The deepar extra is missing" in capsys.readouterr().out
+    rows = shop.read(tmp_path, "sell_in_forecasts", VERSION)
+    assert list(rows)[:6] == ["date", "country", "retailer", "asin", "sell_in", "sell_out"]
+    assert (len(rows), set(rows["asin"]), set(rows["sell_out_method"])) == (2 * 2 * 8, {"cases", "pens"}, {"light"})
+    assert shop.read(tmp_path, "sell_in_history", VERSION)["sell_in"].sum() == retail["sell_in"].sum()
+
+
+def test_the_backtest_gives_table_3_with_deepar_in_the_workers(spark, folder, retail, tmp_path, capsys):
+    flags = ["--input", folder, "--output", tmp_path, "--versions", "1", "--horizon", "4", *QUICK, *TINY]
+    shop.arca("backtest", "--job", "sell-in", *flags)
+    printed = capsys.readouterr().out
+    assert all(name in printed for name in ("Exponential smoothing", "DeepAR", "XGBoost alone", "Ensemble"))
+    rows = pd.read_parquet(tmp_path / "backtest/sell_in_forecasts").astype({"date": "datetime64[ns]"})
+    rows = rows.merge(retail, on=["date", "retailer", "asin"], suffixes=("", "_actual"))
+    miss, actual = rows["sell_in"] - rows["sell_in_actual"], rows["sell_in_actual"]
+    metrics = pd.read_parquet(tmp_path / "backtest/sell_in_metrics").query(
+        "stage == 'ensemble' and measure == 'sell_in'"
+    )
+    assert metrics.query("scope == 'overall'")[["wape", "nrmse", "bias"]].iloc[0].tolist() == pytest.approx(
+        [miss.abs().sum() / actual.sum(), (miss**2).mean() ** 0.5 / actual.mean(), miss.sum() / actual.sum()]
+    )
+    assert len(metrics.query("scope == 'product'")) == 8
+
+
+def test_tuning_replaces_a_second_step_that_cannot_learn(spark, folder, tmp_path):
+    poor = ["--set=sell_in.second_step.learning_rate=0.0001", "--set=sell_in.first_step=light", "--horizon", "4"]
+    shop.arca(
+        "tune",
+        "--job",
+        "sell-in",
+        "--input",
+        folder,
+        "--output",
+        tmp_path,
+        "--versions",
+        2,
+        "--trials",
+        2,
+        *QUICK,
+        *poor,
+    )
+    assert yaml.safe_load((tmp_path / "tuned.yaml").read_text())["sell_in"]["second_step"]["learning_rate"] >= 0.01
