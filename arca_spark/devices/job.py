@@ -1,7 +1,7 @@
 """The device forecast on Spark: a group for each market and version."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date, timedelta
+from datetime import date
 from functools import reduce
 
 import pandas as pd
@@ -12,7 +12,7 @@ from arca_spark.columns import MARKET, SERIES, VERSION_MARKET
 from arca_spark.devices import describe
 from arca_spark.devices.history import Sources
 from arca_spark.devices.market import MODELS, STAGES
-from arca_spark.devices.methods import WITHOUT_SIGNALS, window
+from arca_spark.devices.methods import WITHOUT_SIGNALS
 from arca_spark.devices.results import SCHEMAS, MarketJob
 from arca_spark.errors import Findings, InputError
 from arca_spark.evaluation.metrics import Scoring
@@ -28,6 +28,7 @@ from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.raw import local_frame
 
 _CALENDARS: dict[str, Calendar] = {"day": Days(), "week": QuarterWeeks(), "month": Months()}
+_LONGEST_PERIOD = {"day": 1, "week": 8, "month": 31}
 
 
 class Devices(Neighbour):
@@ -104,7 +105,8 @@ class Devices(Neighbour):
         """What the built-in forecast reads. It needs daily sales."""
         if self.sources.sales.grain != "day":
             return None
-        days = max(window(self.calendar, version, self.horizon).count for version in versions)
+        # The same for every version, so that none depends on which others are in the run.
+        days = (self.horizon + 1) * _LONGEST_PERIOD[self.calendar.grain]
         grid = Grid(self.inputs, versions, days, self.settings.features, Edits(), self.found)
         numbers = local_frame(self.inputs.spark, members, "version date, country string, channel string, `group` int")
         devices = grid.series[grid.series["kind"] == "device"]
@@ -136,6 +138,6 @@ class Devices(Neighbour):
 def daily_forecasts(inputs: Inputs, versions: Sequence[date], settings: Settings, found: Findings) -> DataFrame:
     """For the accessories' horizon: the days of the devices for which the weekly or monthly model was chosen."""
     devices = Devices(inputs, settings, found)
-    devices.horizon = max(devices.calendar.covering(day, day + timedelta(settings.horizon)).count for day in versions)
+    devices.horizon = settings.horizon * devices.calendar.per_year // Days.per_year + 1
     _, packed = devices.run(versions, backtest=False)
     return unpack(packed, "device_forecasts").where(F.col("method").isin(MODELS))

@@ -13,6 +13,8 @@ from arca_spark.settings.neighbours import DeepARSettings
 SAMPLES = 200
 SERIES_AT_ONCE = 100
 EMBEDDING = 3
+# Left free, the embeddings learn each series' past level by heart. They start at zero and are drawn back to it.
+DECAY, EMBEDDING_DECAY = 0.5, 10.0
 _LAGS = {"day": [1, 2, 3, 7, 14], "week": [1, 2, 3, 4, 13], "month": [1, 2, 3, 6, 12]}
 
 
@@ -38,7 +40,10 @@ class DeepAR:
             lags_seq=lags,
             default_scale=1.0,
         )
-        self._optimiser = torch.optim.Adam(self.network.parameters(), settings.learning_rate, fused=True)
+        embeddings = [torch.nn.init.zeros_(each) for each in self.network.embedder.parameters()]
+        others = [*self.network.rnn.parameters(), *self.network.param_proj.parameters()]
+        decays = [{"params": embeddings, "weight_decay": EMBEDDING_DECAY}, {"params": others, "weight_decay": DECAY}]
+        self._optimiser = torch.optim.AdamW(decays, fused=True)
         self._past = settings.context + max(lags) - 1
         values = np.round(course.values) if measure == "sell_in" else course.values
         # Every window is whole: before the first period there is padding that counts as unobserved.
@@ -55,7 +60,8 @@ class DeepAR:
         batches = self.settings.batches // (len(STAGES) + 1) if len(series) else 0
         self.network.train()
         for batch in range(batches):
-            self._optimiser.param_groups[0]["lr"] = self.settings.learning_rate * min(1, 2 * (1 - batch / batches))
+            for group in self._optimiser.param_groups:
+                group["lr"] = self.settings.learning_rate * min(1, 2 * (1 - batch / batches))
             drawn = self._random.integers(len(series), size=self.settings.batch_size)
             rows, origins = series[drawn], last[drawn] + 1
             ahead = origins[:, None] + np.arange(self.course.steps)

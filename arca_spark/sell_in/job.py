@@ -17,9 +17,9 @@ from arca_spark.features.calendar import holiday_calendars, special_days
 from arca_spark.groups import Groups
 from arca_spark.periods import Calendar, Days, Months, Weeks, as_days, calendar_of
 from arca_spark.sell_in import describe
-from arca_spark.sell_in.category import Setup
 from arca_spark.sell_in.ledger import MEASURES, Feed
 from arca_spark.sell_in.results import SCHEMAS, SERIES, STAGES, CategoryJob
+from arca_spark.sell_in.timeline import Setup
 from arca_spark.settings import Settings
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.output import Output

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from arca_spark.periods import Periods, long_table
-from arca_spark.sell_in.category import Category, Setup
+from arca_spark.sell_in.category import Category
 from arca_spark.sell_in.ledger import MEASURES, Feed, Ledger
+from arca_spark.sell_in.timeline import Setup, Timeline
 
 STAGES = ["exponential_smoothing", "first_step", "xgboost", "ensemble"]
 SERIES = ["country", "retailer", "asin"]
@@ -43,62 +44,61 @@ class CategoryJob:
         ledger = Ledger(retail, self.feeds[country], version)
         if ledger.series.empty:
             return {}
-        category = Category(ledger, version, self.holidays[country], self.setup)
+        time = Timeline(ledger, version, self.holidays[country], self.setup)
+        category = Category(time)
         first = category.first_steps() if stored is None else dict(np.load(io.BytesIO(stored["arrays"].iloc[0])))
         np.savez(arrays := io.BytesIO(), allow_pickle=False, **first)
         first, from_arca = category.with_outside_sell_out(first, outside)
         stages = category.stages(first, with_parts=self.backtest)
 
-        tables = _forecasts(category, stages, from_arca)
+        tables = _forecasts(time, stages, from_arca)
         if self.backtest:
-            tables["stages"] = _stages(category, stages, Ledger(retail, self.feeds[country], _NEVER))
+            tables["stages"] = _stages(time, stages, Ledger(retail, self.feeds[country], _NEVER))
             tables["first_steps"] = pd.DataFrame({"arrays": [arrays.getvalue()]})
         return {name: table.assign(version=version, country=country) for name, table in tables.items()}
 
 
-def _table(category: Category, periods: Periods, **columns: np.ndarray) -> pd.DataFrame:
-    series = category.ledger.series
+def _table(time: Timeline, periods: Periods, **columns: np.ndarray) -> pd.DataFrame:
+    series = time.ledger.series
     return long_table({"retailer": series["retailer"], "asin": series["item"]}, date=periods.edges[:-1], **columns)
 
 
-def _own_periods(category: Category, measure: str) -> Periods:
+def _own_periods(time: Timeline, measure: str) -> Periods:
     """The periods of a measure that begin within the horizon."""
-    calendar, (first, end) = category.setup.calendars[measure], category.wanted.edges[[0, -1]]
+    calendar, (first, end) = time.setup.calendars[measure], time.wanted.edges[[0, -1]]
     return calendar.covering(calendar.floor(first - 1, 1), end)
 
 
 def _forecasts(
-    category: Category, stages: dict[str, dict[str, np.ndarray]], from_arca: np.ndarray
+    time: Timeline, stages: dict[str, dict[str, np.ndarray]], from_arca: np.ndarray
 ) -> dict[str, pd.DataFrame]:
     final = {name: named["ensemble"] for name, named in stages.items()}
-    wanted, weeks, status = category.wanted, _own_periods(category, "sell_out"), category.status
+    wanted, weeks, status = time.wanted, _own_periods(time, "sell_out"), time.status
     shown = min(2 * wanted.calendar.per_year, 104)
     past, modelled = Periods(wanted.calendar, wanted.first - shown, shown), status == "modelled"
-    history = _table(category, past, **{name: category.ledger.amounts(name, past) for name in MEASURES})
+    history = _table(time, past, **{name: time.ledger.amounts(name, past) for name in MEASURES})
     return {
         "sell_in_forecasts": _table(
-            category,
+            time,
             wanted,
-            **{name: category.whole(name, ahead, wanted) for name, ahead in final.items()},
+            **{name: time.whole(name, ahead, wanted) for name, ahead in final.items()},
             method=np.where(modelled, "ensemble", status)[:, None],
-            sell_out_method=np.where(modelled, np.where(from_arca, "arca", category.setup.first_step), status)[:, None],
+            sell_out_method=np.where(modelled, np.where(from_arca, "arca", time.setup.first_step), status)[:, None],
         ),
-        "sell_out_forecasts": _table(category, weeks, sell_out=category.whole("sell_out", final["sell_out"], weeks)),
+        "sell_out_forecasts": _table(time, weeks, sell_out=time.whole("sell_out", final["sell_out"], weeks)),
         "sell_in_history": history.dropna(subset=list(MEASURES), how="all"),
     }
 
 
-def _stages(category: Category, stages: dict[str, dict[str, np.ndarray]], later: Ledger) -> pd.DataFrame:
+def _stages(time: Timeline, stages: dict[str, dict[str, np.ndarray]], later: Ledger) -> pd.DataFrame:
     """Each measure in its own periods, beside what then happened."""
     keys, tables = ["retailer", "item"], []
-    rows = pd.MultiIndex.from_frame(later.series[keys]).get_indexer(
-        pd.MultiIndex.from_frame(category.ledger.series[keys])
-    )
+    rows = pd.MultiIndex.from_frame(later.series[keys]).get_indexer(pd.MultiIndex.from_frame(time.ledger.series[keys]))
     for measure, named in stages.items():
-        periods = _own_periods(category, measure)
-        forecasts = {name: category.whole(measure, ahead, periods) for name, ahead in named.items()}
+        periods = _own_periods(time, measure)
+        forecasts = {name: time.whole(measure, ahead, periods) for name, ahead in named.items()}
         table = _table(
-            category, periods, step=np.arange(periods.count), actual=later.amounts(measure, periods)[rows], **forecasts
+            time, periods, step=np.arange(periods.count), actual=later.amounts(measure, periods)[rows], **forecasts
         )
         tables.append(table.assign(measure=measure))
     return pd.concat(tables).reindex(columns=["retailer", "asin", "date", "step", "measure", "actual", *STAGES])

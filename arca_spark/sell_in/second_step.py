@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arca_spark.periods import Months
 from arca_spark.sell_in.course import lagged, running_mean
 from arca_spark.settings.neighbours import SellInSettings
 
@@ -65,7 +66,9 @@ def from_history(facts: Facts, settings: SellInSettings) -> Features:
         features["stock at target"] = (stock - recent * np.arange(1, facts.steps + 1)) / scale
     for name, values in facts.plans.items():
         usual = last(running_mean(values - values.min(), 12)) + values.min() if name == "price" else 0
-        shifts = range(-own.leads, own.leads + 1)
+        # The holidays of the months around a month only tell trees which month it is.
+        reach = 0 if name == "holiday" and facts.year == Months.per_year else own.leads
+        shifts = range(-reach, reach + 1)
         features |= {f"{name} {-shift:+}": facts.at_target(lagged(values, shift)) - usual for shift in shifts}
     features |= {name: facts.at_target(values) for name, values in facts.season.items()}
     if own.categories:
@@ -88,14 +91,10 @@ def _rhythm(facts: Facts) -> Features:
     return features
 
 
-def from_first_step(facts: Facts, forecasts: dict[str, np.ndarray], leads: int) -> Features:
-    """Each forecast has the periods from the origin on. Before the origin, `from_history` has the actuals."""
-    features = {}
-    for name, ahead in forecasts.items():
-        padded = np.pad(ahead / facts.scale, ((0, 0), (0, 0), (leads, leads)), constant_values=np.nan)
-        for shift in range(-leads, leads + 1):
-            features[f"{name} {shift:+}"] = padded[..., leads + shift : leads + shift + facts.steps]
-    return features
+def around_target(facts: Facts, name: str, forecast: np.ndarray, leads: int) -> Features:
+    """A first step's forecast has the periods from the origin on. Before that, `from_history` has the actuals."""
+    padded = np.pad(forecast / facts.scale, ((0, 0), (0, 0), (leads, leads)), constant_values=np.nan)
+    return {f"{name} {shift:+}": padded[..., leads + shift :][..., : facts.steps] for shift in range(-leads, leads + 1)}
 
 
 def second_step(
