@@ -62,6 +62,8 @@ LOCAL = {
     "spark.driver.bindAddress": "127.0.0.1",
     "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
     "spark.locality.wait": "0",
+    # With a class loader for each session, generated code is compiled again for every query.
+    "spark.sql.artifact.isolation.enabled": "false",
     "spark.sql.adaptive.advisoryPartitionSizeInBytes": "16m",
     "spark.sql.inMemoryColumnarStorage.compressed": "false",
 }

@@ -145,17 +145,17 @@ sell_in:
   # The networks of the first step.
   deepar:
     # LSTM layers.
-    layers: 2
+    layers: 1
     # Cells in each.
-    cells: 40
+    cells: 24
     # Periods that the network reads before it forecasts.
     context: 12
     # Training steps.
-    batches: 600
+    batches: 1000
     # Windows in each step.
     batch_size: 64
     # Adam's step.
-    learning_rate: 0.003
+    learning_rate: 0.015
 
   # The XGBoost model that makes the sell-in forecast.
   second_step:

@@ -1,6 +1,6 @@
 """Backtests the device and sell-in forecasts on simulated data with planted effects.
 
-    python scripts/benchmark_neighbours.py
+    python scripts/benchmark_neighbours.py [devices] [sell-in]
 
 Searches lead device sales by nine weeks, and are then shuffled. Retailers order ahead of promotions.
 """
@@ -28,10 +28,18 @@ def backtest(title: str, tables: dict[str, pd.DataFrame], *flags: str) -> None:
         subprocess.run([sys.executable, "-m", "arca_spark", "backtest", *places, *flags], check=True)
 
 
-if __name__ == "__main__":
+def searches() -> None:
     devices = simulate_searches(devices=6, days=4 * 365 + 1, seed=SEED)
     shuffled = devices["signals"].assign(value=np.random.default_rng(SEED).permutation(devices["signals"]["value"]))
     for label, signals in (("Searches lead sales", devices["signals"]), ("Shuffled searches", shuffled)):
         backtest(label, devices | {"signals": signals}, "--job=devices", "--grain=month", "--versions=6")
+
+
+def retailers() -> None:
     retail = simulate_retailers(retailers=6, products=6, weeks=110, seed=SEED)
-    backtest("Retailers order ahead of promotions", {"retail": retail}, "--job=sell-in", "--versions=2")
+    backtest("Retailers order ahead of promotions", {"retail": retail}, "--job=sell-in", "--versions=4")
+
+
+if __name__ == "__main__":
+    for job in sys.argv[1:] or ["devices", "sell-in"]:
+        {"devices": searches, "sell-in": retailers}[job]()

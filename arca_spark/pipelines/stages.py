@@ -23,6 +23,7 @@ from arca_spark.groups import Groups, input_errors_from_workers, unpack
 from arca_spark.models import device_forecast, pool_job
 from arca_spark.models.explained import BASELINES, FAILED
 from arca_spark.models.pools import OVERHEAD, POOL_KEYS, scoring_pools, training_pools
+from arca_spark.periods import calendar_of
 from arca_spark.progress import Progress
 from arca_spark.settings import Settings
 from arca_spark.tables.inputs import Inputs
@@ -31,6 +32,8 @@ from arca_spark.tables.schemas import ACCESSORIES, ACCESSORIES_AND_SIGNALS, Need
 
 # A pool's rows must fit one Python worker: 5,000 accessories with the default history and horizon.
 MAX_POOL_ROWS = 2_105_000
+# So few dates can be a week or a month apart by chance.
+FEW_DATES = 3
 
 # Runs a table once and returns it ready to be read many times: from a file, or from Spark's cache.
 Keep = Callable[[DataFrame], DataFrame]
@@ -45,6 +48,12 @@ def features_for(
 ) -> Features:
     if (max(versions) - inputs.last_sale).days > settings.features.training_days:
         raise InputError(f"Version {max(versions)} is long after the last sale, {inputs.last_sale}. Check --version.")
+
+    if len(days := inputs.days["sales"]) > FEW_DATES and (grain := calendar_of(days).grain) != "day":
+        found.warn(
+            f"{inputs.summaries['sales'].source} has one date a {grain}, and every other day counts as one without "
+            "sales. The accessory forecast needs daily sales."
+        )
 
     def forecast_devices(days: DataFrame, devices: pd.DataFrame) -> DataFrame:
         markets = (

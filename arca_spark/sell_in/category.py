@@ -14,6 +14,9 @@ from arca_spark.sell_in.second_step import around_target, from_history, second_s
 from arca_spark.sell_in.smoothing import Light, exponential_smoothing
 from arca_spark.sell_in.timeline import FEWEST_PERIODS, FORECAST_LEADS, Timeline
 
+# The first step's share in the sell-out forecast, where that has a second.
+FIRST_STEP_KEPT = 0.3
+
 
 class Category:
     """A forecast here has a row per series and a column per period of its measure, from the first that is not known."""
@@ -73,17 +76,20 @@ class Category:
         facts, seed = self.time.facts, self.time.setup.settings.model.seed
         features, leads = {"xgboost": from_history(facts, self.own)}, self.own.second_step.leads
         sell_out = self.time.sell_out_ahead(first["sell_out"][:, 0])
+        # A forecast's shape holds even where its level is off.
+        shape = sell_out / (np.median(sell_out, axis=2, keepdims=True) + 1e-6)
         features["ensemble"] = (
             features["xgboost"]
-            | around_target(facts, "sell_out forecast", sell_out, min(leads, FORECAST_LEADS))
-            | around_target(facts, "sell_in forecast", first["sell_in"][:, 0], min(leads, 1))
+            | around_target(facts, "sell_out forecast", sell_out / facts.scale, min(leads, FORECAST_LEADS))
+            | around_target(facts, "sell_out shape", shape, min(leads, FORECAST_LEADS))
+            | around_target(facts, "sell_in forecast", first["sell_in"][:, 0] / facts.scale, min(leads, 1))
         )
         usable, forecasts = facts.last(self.time.activity[0])[..., 0], {}
         for name in names:
             forecast = second_step(facts, getattr(facts, measure), features[name], usable, self.own, seed)
             forecasts[name] = otherwise if forecast is None else forecast
         if measure == "sell_out":
-            forecasts["ensemble"] = (forecasts["ensemble"] + otherwise) / 2
+            forecasts["ensemble"] = forecasts["ensemble"] + FIRST_STEP_KEPT * (otherwise - forecasts["ensemble"])
         return forecasts
 
     def _or_fallback(self, measure: str, forecast: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ SAMPLES = 200
 SERIES_AT_ONCE = 100
 EMBEDDING = 3
 # Left free, the embeddings learn each series' past level by heart. They start at zero and are drawn back to it.
-DECAY, EMBEDDING_DECAY = 0.5, 10.0
+DECAY, EMBEDDING_DECAY = 0.1, 0.3
 _LAGS = {"day": [1, 2, 3, 7, 14], "week": [1, 2, 3, 4, 13], "month": [1, 2, 3, 6, 12]}
 
 

@@ -93,7 +93,7 @@ def _rhythm(facts: Facts) -> Features:
 
 def around_target(facts: Facts, name: str, forecast: np.ndarray, leads: int) -> Features:
     """A first step's forecast has the periods from the origin on. Before that, `from_history` has the actuals."""
-    padded = np.pad(forecast / facts.scale, ((0, 0), (0, 0), (leads, leads)), constant_values=np.nan)
+    padded = np.pad(forecast, ((0, 0), (0, 0), (leads, leads)), constant_values=np.nan)
     return {f"{name} {shift:+}": padded[..., leads + shift :][..., : facts.steps] for shift in range(-leads, leads + 1)}
 
 

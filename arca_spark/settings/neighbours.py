@@ -38,17 +38,17 @@ class DeviceSettings(Section):
 class DeepARSettings(Section):
     """The networks of the first step."""
 
-    layers: int = Field(default=2, ge=1, le=8)
+    layers: int = Field(default=1, ge=1, le=8)
     """LSTM layers."""
-    cells: int = Field(default=40, ge=4, le=500)
+    cells: int = Field(default=24, ge=4, le=500)
     """Cells in each."""
     context: int = Field(default=12, ge=2, le=104)
     """Periods that the network reads before it forecasts."""
-    batches: int = Field(default=600, ge=4, le=1_000_000)
+    batches: int = Field(default=1000, ge=4, le=1_000_000)
     """Training steps."""
     batch_size: int = Field(default=64, ge=4, le=4096)
     """Windows in each step."""
-    learning_rate: float = Field(default=0.003, gt=0, le=1)
+    learning_rate: float = Field(default=0.015, gt=0, le=1)
     """Adam's step."""
 
 

@@ -5,7 +5,7 @@ import pytest
 from mlflow import MlflowClient
 
 from arca_spark import load_settings
-from arca_spark.pipelines import experiments
+from arca_spark.pipelines import tuning
 from tests import shop
 
 VERSIONS = ["2025-09-13", shop.EARLIER]
@@ -101,6 +101,7 @@ def test_metrics_come_by_version_market_program_and_product_and_reach_mlflow(bac
         "version": 2,
         "market": 2,
         "program": 2,
+        "market_program": 4,
     }
     assert set(metrics.groupby("scope")["units"].sum()) == {metrics["units"].max()}
     client = MlflowClient(f"sqlite:///{published}/mlflow/mlflow.db")
@@ -137,7 +138,9 @@ def test_compare_levels_gives_the_papers_table_and_agrees_with_the_backtest(back
 def test_tuning_finds_the_better_recipe_logs_its_trials_and_writes_a_config(
     shop_input, published, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(experiments, "SPACE", {"model.recipe": ["anchored"], "model.direct.depth": (2, 3)})
+    monkeypatch.setattr(tuning, "ACCESSORY_SPACE", {"model.recipe": ["anchored"], "model.direct.depth": (2, 3)})
+    # A store that is named puts a new experiment's artifacts in the working folder.
+    monkeypatch.chdir(tmp_path)
     store = f"sqlite:///{published}/mlflow/mlflow.db"
     start = ["model.recipe=paper", "model.seed=5", f"tracking.uri={store}", "tracking.experiment=tuning"]
     shop.arca(

@@ -41,13 +41,7 @@ def test_the_gamma_gives_zero_a_chance_of_its_own_and_a_finite_gradient():
 
 def test_where_retailers_order_ahead_of_promotions_the_ensemble_beats_each_of_its_parts():
     retail = simulate_retailers(retailers=6, products=6, weeks=90, seed=0)
-    small = {
-        "deepar__batches": 400,
-        "deepar__cells": 16,
-        "deepar__layers": 1,
-        "deepar__context": 4,
-        "deepar__learning_rate": 0.02,
-    }
+    small = {"deepar__batches": 600, "deepar__context": 4}
     stages = neighbours.sell_in(retail, retail["date"].unique()[78], 10, "deepar", **small)["stages"]
     errors = {
         measure: pd.Series({name: neighbours.wape(rows, name) for name in rows.columns.intersection(STAGES)})

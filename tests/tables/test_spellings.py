@@ -48,7 +48,7 @@ def test_excel_serial_numbers_are_days():
     assert parse_days(["45658", "45658.75"], None, "") == dict.fromkeys(["45658", "45658.75"], date(2025, 1, 1))
 
 
-@pytest.mark.parametrize("text", ["2025-02-30", "Total", "2025-01", "12", "1/2/3/4"])
+@pytest.mark.parametrize("text", ["2025-02-30", "Total", "2025-13", "12", "1/2/3/4"])
 def test_what_is_no_date_is_not_made_one(text):
     assert parse_days([text], None, "") == {text: None}
 
