@@ -107,6 +107,10 @@ def run_cases(cases: list[str], small: Path | None, scratch: Path) -> None:
     if "large" in cases:
         folder = workloads.write(workloads.even(100), scratch / "large")
         large = arca("ten times the series / standard", folder, scratch / "large_out", standard)
+        run = measure("-m", "arca_spark", "report", "--output", scratch / "large_out")
+        show(
+            f"its report, {(scratch / 'large_out/report.html').stat().st_size / 1e6:.1f} MB / its forecast", run, large
+        )
         show("ten times the series / mlforecast", large, mlforecast("mlforecast, ten times the series", folder))
 
 
@@ -114,10 +118,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--small", type=Path, help="also time this input folder against a bare Spark session")
+    parser.add_argument("--keep", type=Path, help="work in this new folder, and leave it")
     flags = parser.parse_args()
     if unknown := set(flags.cases) - set(CASES):
         parser.error(f"no such case: {', '.join(unknown)}")
     print("| Run / measure | Seconds | Ratio | Peak GB | Driver GB | Models MB | Cores busy in training | Stages |")
     print("|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as name:
-        run_cases(flags.cases, flags.small, Path(name))
+        run_cases(flags.cases, flags.small, flags.keep or Path(name))

@@ -29,7 +29,7 @@ def skewed() -> Tables:
 
 
 def write(tables: Tables, folder: Path) -> Path:
-    folder.mkdir()
+    folder.mkdir(parents=True)
     for name, frame in tables.items():
         table = pa.Table.from_pandas(frame, preserve_index=False)
         days = pa.schema(

@@ -63,3 +63,9 @@ def test_a_tables_grain_is_told_from_its_dates(dates, calendar):
 def test_a_month_stands_for_its_first_day_only_in_a_column_of_months(text):
     assert parse_days([text], None, "") == {text: date(2025, 3, 1)}
     assert parse_days([text, "2025-03-02"], None, "")[text] is None
+
+
+@pytest.mark.parametrize("spelling", ["%d/%m/%Y", "%m/%d/%Y"])
+def test_more_than_a_year_of_months_settles_the_order_of_day_and_month(spelling):
+    months = {f"{day:{spelling}}": day for day in pd.date_range("2024-01-01", periods=14, freq="MS").date}
+    assert parse_days(months, None, "") == months

@@ -19,6 +19,7 @@ LAUNCH_ORDERS = 0.3
 LIKE_ASIN_ORDERS = 5
 LAUNCH_HALF_LIFE = 28
 LUCKY_ORDERS = 2
+SETTLED_DAYS = 10
 
 
 def fading_sums(values: np.ndarray, panel: Panel, half_life: float) -> np.ndarray:
@@ -93,12 +94,14 @@ class Level:
             for h in HALF_LIVES[1:]
         ]
         began_before = self.panel.observed[:, : self.panel.origins[0]].any(1, keepdims=True)
+        # A product has no peak before this.
+        settled = self.days_seen > SETTLED_DAYS
         signals = {
             "last_days_vs_level": self.relative(short),
             "last_weeks_vs_level": self.relative(medium),
             "last_months_vs_level": self.relative(long),
             "last_year_vs_level": self.relative(self.rates[LONG_HALF_LIFE]),
-            "peak_vs_level": self.relative(np.maximum.accumulate(medium * (self.days_seen > 10), axis=1)) / 2,
+            "peak_vs_level": settled * self.relative(np.maximum.accumulate(medium * settled, axis=1)) / 2,
             "program_swing": np.log(self.program_swing / self.group_swing),
             "selling_days_trend": np.log((selling[0] + 0.01) / (selling[1] + 0.01)),
             "orders_missed_since_last_sale": np.maximum(np.log1p(since_sale * long / self.order_size) - 1, 0),

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from arca_spark.periods import Periods
 from arca_spark.sell_in.course import FirstStep, lagged, out_of_sample, running_mean
 from arca_spark.sell_in.ledger import MEASURES
 from arca_spark.sell_in.second_step import around_target, from_history, second_step
@@ -21,8 +20,16 @@ FIRST_STEP_KEPT = 0.3
 class Category:
     """A forecast here has a row per series and a column per period of its measure, from the first that is not known."""
 
-    def __init__(self, time: Timeline) -> None:
+    def __init__(self, time: Timeline, outside: pd.DataFrame) -> None:
+        """`outside` has the accessory forecast's daily `units` by ASIN, or no rows."""
         self.time, self.courses, self.own = time, time.courses, time.own
+        self._days = time.ahead("sell_out", self.courses["sell_out"].steps).days
+        self._outside = time.ledger.split(outside, self._days)
+
+    @property
+    def from_outside(self) -> np.ndarray:
+        """Which series the accessory forecast reaches."""
+        return np.asarray(np.isfinite(self._outside).any(1))
 
     def first_steps(self) -> dict[str, np.ndarray]:
         """For each measure: origin, mean and median, series, step."""
@@ -34,20 +41,10 @@ class Category:
             }
         return {name: out_of_sample(self._model(name), self.courses[name], origins[name]) for name in MEASURES}
 
-    def with_outside_sell_out(
-        self, first: dict[str, np.ndarray], forecasts: pd.DataFrame
-    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """Takes the accessory forecast on the days that it covers. Also says which series it reached."""
-        course = self.courses["sell_out"]
-        ahead = Periods(course.periods.calendar, course.periods.first + course.known, course.steps)
-        units = self.time.ledger.split(forecasts, ahead.days)
-        covered = ahead.days.amounts_in(ahead, 1.0 * np.isfinite(units)) / ahead.lengths
-        sell_out = first["sell_out"].copy()
-        sell_out[-1] = ahead.days.amounts_in(ahead, units) + (1 - covered) * sell_out[-1]
-        return first | {"sell_out": sell_out}, covered.any(1)
-
     def stages(self, first: dict[str, np.ndarray], with_parts: bool) -> dict[str, dict[str, np.ndarray]]:
         """For each measure and stage, the periods from the last known one on."""
+        first = first | {"sell_out": first["sell_out"].copy()}
+        first["sell_out"][-1] = self._with_outside("sell_out", first["sell_out"][-1])
         aim, stages = int(self.own.aim == "median"), {}
         for name, course in self.courses.items():
             steps = self.time.steps if name in self._boosted else course.steps
@@ -92,15 +89,20 @@ class Category:
             forecasts["ensemble"] = forecasts["ensemble"] + FIRST_STEP_KEPT * (otherwise - forecasts["ensemble"])
         return forecasts
 
+    def _with_outside(self, measure: str, forecast: np.ndarray) -> np.ndarray:
+        """Takes the accessory forecast on the days that it covers."""
+        ahead = self.time.ahead(measure, forecast.shape[-1])
+        covered = self._days.amounts_in(ahead, 1.0 * np.isfinite(self._outside)) / ahead.lengths
+        return np.asarray(self._days.amounts_in(ahead, self._outside) + (1 - covered) * forecast)
+
     def _or_fallback(self, measure: str, forecast: np.ndarray) -> np.ndarray:
         """A newcomer's first delivery fills the shelves, so both its measures follow its sell-out, if it has any."""
         rates = []
         for course in (self.courses["sell_out"], self.courses[measure]):
             daily = (course.values / course.periods.lengths)[:, : max(course.known, 1)]
             rates.append(running_mean(daily, FEWEST_PERIODS)[:, -1:])
-        course = self.courses[measure]
-        lengths = course.periods.lengths[course.known : course.known + forecast.shape[1]]
-        simple = np.nan_to_num(np.where(np.isnan(rates[0]), rates[1], rates[0])) * lengths
+        rate = np.nan_to_num(np.where(np.isnan(rates[0]), rates[1], rates[0]))
+        simple = self._with_outside(measure, rate * self.time.ahead(measure, forecast.shape[1]).lengths)
         status = self.time.status[:, None]
         return np.select([status == "inactive", status == "short_history"], [0.0, simple], forecast)
 

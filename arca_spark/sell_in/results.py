@@ -45,13 +45,12 @@ class CategoryJob:
         if ledger.series.empty:
             return {}
         time = Timeline(ledger, version, self.holidays[country], self.setup)
-        category = Category(time)
+        category = Category(time, outside)
         first = category.first_steps() if stored is None else dict(np.load(io.BytesIO(stored["arrays"].iloc[0])))
         np.savez(arrays := io.BytesIO(), allow_pickle=False, **first)
-        first, from_arca = category.with_outside_sell_out(first, outside)
         stages = category.stages(first, with_parts=self.backtest)
 
-        tables = _forecasts(time, stages, from_arca)
+        tables = _forecasts(time, stages, category.from_outside)
         if self.backtest:
             tables["stages"] = _stages(time, stages, Ledger(retail, self.feeds[country], _NEVER))
             tables["first_steps"] = pd.DataFrame({"arrays": [arrays.getvalue()]})
@@ -76,6 +75,7 @@ def _forecasts(
     wanted, weeks, status = time.wanted, _own_periods(time, "sell_out"), time.status
     shown = min(2 * wanted.calendar.per_year, 104)
     past, modelled = Periods(wanted.calendar, wanted.first - shown, shown), status == "modelled"
+    first_step = np.where(modelled, time.setup.first_step, status)
     history = _table(time, past, **{name: time.ledger.amounts(name, past) for name in MEASURES})
     return {
         "sell_in_forecasts": _table(
@@ -83,7 +83,7 @@ def _forecasts(
             wanted,
             **{name: time.whole(name, ahead, wanted) for name, ahead in final.items()},
             method=np.where(modelled, "ensemble", status)[:, None],
-            sell_out_method=np.where(modelled, np.where(from_arca, "arca", time.setup.first_step), status)[:, None],
+            sell_out_method=np.where(from_arca & (status != "inactive"), "arca", first_step)[:, None],
         ),
         "sell_out_forecasts": _table(time, weeks, sell_out=time.whole("sell_out", final["sell_out"], weeks)),
         "sell_in_history": history.dropna(subset=list(MEASURES), how="all"),

@@ -64,6 +64,10 @@ class Timeline:
             [~recent & (known > 0), (seen < FEWEST_PERIODS) | (not lasted)], ["inactive", "short_history"], "modelled"
         )
 
+    def ahead(self, measure: str, steps: int) -> Periods:
+        course = self.courses[measure]
+        return Periods(course.periods.calendar, course.periods.first + course.known, steps)
+
     def whole(self, measure: str, ahead: np.ndarray, periods: Periods) -> np.ndarray:
         """What is known of a measure followed by a forecast of it, in other periods."""
         course = self.courses[measure]

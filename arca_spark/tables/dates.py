@@ -69,6 +69,9 @@ def parse_days(texts: Collection[str], order: str | None, place: str) -> dict[st
     if len(best) > 1 and "ymd" in best:
         # Two-digit years come first so rarely that it takes the setting, or a column that allows nothing else.
         best.remove("ymd")
+    # More firsts of a month than a year has are months, and not the first twelve days of each January.
+    monthly = [each for each in best if all(day and day.day == 1 for day in readings[each].values())]
+    best = monthly if monthly and len(texts) > len(_MONTH_NAMES.split()) else best
     first, last = readings[best[0]], readings[best[-1]]
     # With dots, the day comes first everywhere.
     doubts = sorted(text for text in texts if first[text] != last[text] and "." not in text)

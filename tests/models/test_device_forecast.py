@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
+from arca_spark.models.demand import Demand
 from arca_spark.models.device_forecast import device_forecasts
+from arca_spark.models.panel import Panel
 from tests import planted
 from tests.planted import days
 
@@ -36,3 +38,13 @@ def test_a_past_forecast_does_not_know_of_a_jump_that_came_after_its_origin():
     last_week = device_forecasts(frame, 365)[days(frame, -7, -1)]
     assert last_week["device_forecast_week_3"].mean() < 55
     assert last_week["device_forecast_week_1"].mean() > 80
+
+
+def test_a_device_in_its_first_days_is_not_taken_to_be_far_above_its_peak():
+    frame = devices(promotions=False)
+    frame = frame[days(frame, -5, 27) | (frame["asin"] != "A0")]
+    panel = Panel(frame)
+    demand = Demand(panel, {}, np.full(panel.shape[0], np.nan))
+    assert demand.level.signals["peak_vs_level"][0, -1] == 0
+    rows = device_forecasts(frame, 365)
+    assert rows.loc[days(rows, 0, 27, "A0"), "device_forecast"].mean() == pytest.approx(40, rel=0.2)

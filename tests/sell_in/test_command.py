@@ -1,3 +1,5 @@
+import shutil
+
 import pandas as pd
 import pytest
 import yaml
@@ -56,6 +58,17 @@ def test_the_backtest_gives_table_3_with_deepar_in_the_workers(spark, folder, re
         [miss.abs().sum() / actual.sum(), (miss**2).mean() ** 0.5 / actual.mean(), miss.sum() / actual.sum()]
     )
     assert len(metrics.query("scope == 'product'")) == 8
+
+
+def test_the_published_offline_forecast_serves_as_sell_out(spark, published, tmp_path):
+    sales = shop.tables()["sales"].query("channel == 'offline' and asin in ['A000000', 'A000004', 'A001000']")
+    retail = pd.concat(sales.assign(retailer=name, sell_in=sales["units"], sell_out=sales["units"]) for name in "AB")
+    output = shutil.copytree(published / "forecasts", tmp_path / "out/forecasts").parent
+    flags = ["--set=sell_in.sell_out_from=arca", "--set=sell_in.first_step=light", "--horizon", 4, *QUICK]
+    shop.arca("sell-in", "--input", shop.write(tmp_path / "in", {"retail": retail}), "--output", output, *flags)
+    ours = shop.read(output, "sell_in_forecasts").query("retailer == 'A'").groupby("asin")["sell_out"].sum()
+    daily = shop.read(published).query("channel == 'offline'").groupby("asin")["forecast"].sum()
+    assert ours.tolist() == pytest.approx((daily[["A000000", "A000004", "A001000"]] / 2).tolist())
 
 
 def test_tuning_replaces_a_second_step_that_cannot_learn(spark, folder, tmp_path):
