@@ -21,9 +21,8 @@ def features_basis(folder: str, settings: Settings) -> str:
 
 def reusable_version(output: Output, basis: str, version: date | None) -> date | None:
     """Without a `version`, the newest features serve if they have the one that the input would give."""
-    published = output.versions("features")
-    candidate = version or max(published, default=None)
-    if candidate is None or candidate not in published:
+    candidate = version or max(output.versions("features"), default=None)
+    if candidate is None or not output.has("features", candidate):
         return None
     origin = output.manifest("features", candidate).get("features", {})
     return candidate if origin.get("basis") == basis and (version or origin["default_version"]) else None

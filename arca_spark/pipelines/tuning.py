@@ -36,9 +36,9 @@ FIRST_STEP_SPACE: tuning.Space = {
     "sell_in.deepar.layers": (1, 4),
     "sell_in.deepar.cells": (16, 100),
     "sell_in.deepar.context": (4, 24),
-    "sell_in.deepar.batches": (200, 1200),
+    "sell_in.deepar.batches": (300, 2000),
     "sell_in.deepar.batch_size": (32, 128),
-    "sell_in.deepar.learning_rate": (0.001, 0.01),
+    "sell_in.deepar.learning_rate": (0.002, 0.03),
 }
 SECOND_STEP_SPACE: tuning.Space = {
     "sell_in.second_step.lags": (1, 16),

@@ -36,7 +36,7 @@ class Selected:
         change = self.change
         return {
             "Reason": change.reason,
-            "Change": f"{change.effect} {getattr(change, change.effect)}",
+            "Change": f"{change.effect} {getattr(change, change.effect)}".removesuffix(".0"),
             "For": "; ".join(", ".join(names) for name in SELECTORS if (names := getattr(change, name))) or "All",
             "Days": f"{self.first} to {self.last}",
         }

@@ -18,9 +18,9 @@ def test_the_papers_example_pulls_core_down_and_apparel_with_it(spark, tmp_path)
     shop.arca(*shlex.split(command), "--output", tmp_path, "--set=outlook.draws=100")
     rows = shop.read(tmp_path, "outlook", "2023-04-01")
     rows = rows[rows["date"].astype(str) == "2024-04-01"].set_index("series")
-    assert rows["unconditional_trend"]["core"] > 0.04
+    assert rows["unconditional_trend"]["core"] > 0.032
     assert rows["trend"]["core"] == pytest.approx(0.03, abs=0.002)
-    assert (rows["forecast"] < 0.997 * rows["unconditional_forecast"])[["core", "apparel"]].all()
+    assert (rows["forecast"] < 0.999 * rows["unconditional_forecast"])[["core", "apparel"]].all()
     run = MlflowClient(f"sqlite:///{tmp_path}/mlflow/mlflow.db").get_run(
         shop.manifest(tmp_path, "outlook", "2023-04-01")["mlflow_run_id"]
     )

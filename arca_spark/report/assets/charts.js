@@ -43,7 +43,7 @@ function timeChart(lines, { fromZero = true, occasions = [] } = {}) {
     shapes: occasions.map(({ date }) => (
       { type: "line", x0: date, x1: date, y0: 0, y1: 1, yref: "paper", layer: "below", line: { color: "#d5dce3", width: 1, dash: "dot" } })),
     annotations: occasions.map(({ date, name }) => (
-      { x: date, y: 1, yref: "paper", xanchor: "right", yanchor: "top", textangle: -90, showarrow: false, text: plain(name), font: { size: 10 } })),
+      { x: date, y: 0, yref: "paper", yanchor: "bottom", bgcolor: "rgba(255,255,255,.7)", textangle: -90, showarrow: false, text: plain(name), font: { size: 10 } })),
     showlegend: true,
     xaxis: { type: "date", hoverformat: "%a %e %b %Y" },
     yaxis: { rangemode: fromZero ? "tozero" : "normal", hoverformat: ",.4~r", separatethousands: true },
