@@ -8,7 +8,7 @@ from arca_spark.evaluation import accessories
 from arca_spark.evaluation.versions import checked_versions, monthly_versions, scored_windows
 from arca_spark.models.explained import BASELINES
 from arca_spark.models.pool_job import PoolJob
-from arca_spark.pipelines import reports
+from arca_spark.pipelines import pool_reports
 from arca_spark.pipelines.job import Request, checked_input, open_job
 from arca_spark.pipelines.scoring import Scored, publish_metrics, score
 from arca_spark.pipelines.stages import features_for
@@ -49,7 +49,7 @@ def run_backtest(folder: str, request: Request, named: Sequence[date] = ()) -> S
                 dict.fromkeys(versions, settings.horizon),
             )
             for version in versions:
-                facts = reports.facts([report for report in results.reports if report["version"] == version])
+                facts = pool_reports.facts([report for report in results.reports if report["version"] == version])
                 for name in tables:
                     job.output.publish(f"backtest/{name}", version, job.manifest(**facts))
             publish_metrics(job, scored)

@@ -13,7 +13,7 @@ from pyspark.sql import DataFrame
 from arca_spark.errors import RunError
 from arca_spark.features.ccad import Features, accessories_in
 from arca_spark.models.pool_job import PoolJob
-from arca_spark.pipelines import reports
+from arca_spark.pipelines import pool_reports
 from arca_spark.pipelines.job import Job, Receipt, Request, checked_input, open_job, started_spark
 from arca_spark.pipelines.reuse import features_basis, reusable_version
 from arca_spark.pipelines.stages import Results
@@ -108,7 +108,7 @@ def _published_features(job: Job, version: date) -> Features:
 
 
 def _publish(job: Job, version: date, results: Results, tables: dict[str, DataFrame], **origin: Any) -> Published:
-    facts = reports.facts(results.reports) | origin
+    facts = pool_reports.facts(results.reports) | origin
     with job.progress.stage("Writing"):
         for name, frame in tables.items():
             job.output.stage(name, frame, [version])
@@ -126,9 +126,9 @@ def _publish(job: Job, version: date, results: Results, tables: dict[str, DataFr
 
 def _track(job: Job, version: date, results: Results, with_models: bool, **origin: Any) -> None:
     job.track_setup(version=version, **origin)
-    job.tracker.metrics(reports.tracked_metrics(results.reports))
+    job.tracker.metrics(pool_reports.tracked_metrics(results.reports))
     if with_models:
-        job.tracker.document("feature_importances.json", reports.importances(results.reports))
+        job.tracker.document("feature_importances.json", pool_reports.importances(results.reports))
         with tempfile.TemporaryDirectory() as scratch:
             write_model_folder(job.output, version, job.settings, Path(scratch, "models"))
             job.tracker.model(Path(scratch, "models"))

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark.report.packing import columns
-from arca_spark.report.sections import Section, chart, trace
+from arca_spark.report.sections import Section, Style, chart, trace
 from arca_spark.summary import Summary, summary
 from arca_spark.tables.output import Output
 
@@ -20,6 +20,15 @@ MOST_IN_HEAT_MAP = 40
 OUTLOOK_HISTORY_MONTHS = 72
 # Each forecast's main table, and the start of its backtest's.
 TABLES = {"device_forecasts": "device", "sell_in_forecasts": "sell_in", "outlook": "outlook"}
+_MEASURES = {"sell_in": "Sell-in: shipped to retailers", "sell_out": "Sell-out: bought by shoppers"}
+
+# Each line's name, style and column.
+Lines = list[tuple[str, Style, str]]
+_DEVICE_LINES: Lines = [
+    ("Sold", "actual", "actual"),
+    ("Baseline", "other", "baseline"),
+    ("Forecast", "forecast", "forecast"),
+]
 
 
 class Neighbours:
@@ -34,34 +43,22 @@ class Neighbours:
     def devices(self) -> Section | None:
         section, version = self._section("device_forecasts", "Devices"), self.versions["device_forecasts"]
         if section and version:
-            rows = self.output.read("device_periods", [version])
-            for label, own in self._largest(
-                rows, ["asin", "country", "channel"], ["actual", "forecast", "baseline"], "devices"
-            ):
-                lines = (
-                    ("Sold", "actual", "actual"),
-                    ("Baseline", "other", "baseline"),
-                    ("Forecast", "forecast", "forecast"),
-                )
-                section.views.append({"label": label, "charts": [_chart("Units in each period", own, lines)]})
+            rows, key = self.output.read("device_periods", [version]), ["asin", "country", "channel"]
+            for label, own in self._largest(rows, key, ["actual", "forecast", "baseline"], "devices"):
+                section.views.append({"label": label, "charts": [_chart("Units in each period", own, _DEVICE_LINES)]})
         return section
 
     def sell_in(self) -> Section | None:
         section, version = self._section("sell_in_forecasts", "Sell-in"), self.versions["sell_in_forecasts"]
         if section and version:
             past, ahead = (self.output.read(table, [version]) for table in ("sell_in_history", "sell_in_forecasts"))
-            ahead = ahead.withColumnsRenamed({"sell_in": "sell_in_ahead", "sell_out": "sell_out_ahead"})
-            rows, measures = (
-                past.unionByName(ahead, allowMissingColumns=True),
-                ["sell_out", "sell_in", "sell_out_ahead", "sell_in_ahead"],
-            )
+            ahead = ahead.withColumnsRenamed({name: f"{name}_ahead" for name in _MEASURES})
+            rows = past.unionByName(ahead, allowMissingColumns=True)
+            measures = ["sell_out", "sell_in", "sell_out_ahead", "sell_in_ahead"]
             for label, own in self._largest(rows, ["asin", "retailer", "country"], measures, "retailers' products"):
                 charts = [
-                    _chart(title, own, (("Actual", "actual", name), ("Forecast", "forecast", f"{name}_ahead")))
-                    for name, title in (
-                        ("sell_in", "Sell-in: shipped to retailers"),
-                        ("sell_out", "Sell-out: bought by shoppers"),
-                    )
+                    _chart(title, own, [("Actual", "actual", name), ("Forecast", "forecast", f"{name}_ahead")])
+                    for name, title in _MEASURES.items()
                 ]
                 section.views.append({"label": label, "charts": charts})
         if section and self.output.has("backtest/sell_in_metrics"):
@@ -110,9 +107,8 @@ class Neighbours:
         sizes = rows.groupBy(key).agg(F.sum(measures[0]).alias("size"))
         self._note(sizes.count(), what)
         largest = rows.join(sizes.orderBy(F.desc("size"), *key).limit(MOST_VIEWS), key, "inner").toArrow().to_pandas()
-        for names, own in largest.sort_values(
-            ["size", *key, "date"], ascending=[False] + [True] * (len(key) + 1)
-        ).groupby(key, sort=False):
+        largest = largest.sort_values([*key, "date"]).sort_values("size", ascending=False, kind="stable")
+        for names, own in largest.groupby(key, sort=False):
             yield " · ".join(names), own
 
     def _note(self, count: int, what: str) -> None:
@@ -162,7 +158,7 @@ class Neighbours:
         return summary(rows.to_dict("records"), {"month": "Month"}, numbers) if len(rows) else None
 
 
-def _chart(title: str, rows: pd.DataFrame, lines: Any, from_zero: bool = True) -> dict[str, Any]:
+def _chart(title: str, rows: pd.DataFrame, lines: Lines, from_zero: bool = True) -> dict[str, Any]:
     known = ((name, style, rows.dropna(subset=column), column) for name, style, column in lines)
     return chart(
         title,
@@ -173,7 +169,7 @@ def _chart(title: str, rows: pd.DataFrame, lines: Any, from_zero: bool = True) -
 
 def _outlook_charts(past: pd.DataFrame, ahead: pd.DataFrame) -> list[dict[str, Any]]:
     rows = pd.concat([past.tail(OUTLOOK_HISTORY_MONTHS).drop(columns=["p10", "p90"]), ahead])
-    levels = [
+    levels: Lines = [
         ("Actual", "actual", "actual"),
         ("P10", "low", "p10"),
         ("P10 to P90", "high", "p90"),
@@ -185,7 +181,7 @@ def _outlook_charts(past: pd.DataFrame, ahead: pd.DataFrame) -> list[dict[str, A
             ("Planned path", "mark", "path"),
         ]
     parts = ["growth", "trend", "cycle", "shocks"]
-    growth = [(name.capitalize(), "forecast" if name == "growth" else "bar", name) for name in parts]
+    growth: Lines = [(name.capitalize(), "forecast" if name == "growth" else "bar", name) for name in parts]
     percent = rows.assign(**{name: 100 * rows[name] for name in parts})
     return [
         _chart("Level", rows, levels, from_zero=False),
