@@ -13,12 +13,11 @@ from pyspark.sql import functions as F
 from pyspark.sql.group import GroupedData
 
 from arca_spark.errors import InputError
+from arca_spark.session import cores
 from arca_spark.tables.raw import local_frame
 
 # Enough tasks that the last one to finish is short, and few enough that their overhead is small.
 TASKS_PER_CORE = 4
-# A cluster that grows on demand reports few cores at first.
-FEWEST_CLUSTER_CORES = 128
 
 # Table, then column, then its Spark type.
 Schemas = Mapping[str, Mapping[str, str]]
@@ -35,12 +34,10 @@ class Groups:
         self, spark: SparkSession, members: pd.DataFrame, keys: list[str], tasks_per_core: int = TASKS_PER_CORE
     ) -> None:
         self.spark, self.keys = spark, keys
-        context = spark.sparkContext
-        cores = max(context.defaultParallelism, 1 if str(context.master).startswith("local") else FEWEST_CLUSTER_CORES)
         costs = members.groupby("group")["cost"].sum()
-        self.count, self.tasks = len(costs), max(min(len(costs), cores * tasks_per_core), 1)
+        self.count, self.tasks = len(costs), max(min(len(costs), cores(spark) * tasks_per_core), 1)
         self.members = members.assign(task=members["group"].map(balanced(costs, self.tasks)))
-        self._finished = context.accumulator(0)
+        self._finished = spark.sparkContext.accumulator(0)
 
     def finished(self) -> int:
         """For showing progress. A retried task counts twice."""

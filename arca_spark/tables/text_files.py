@@ -7,6 +7,7 @@ from functools import reduce
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from arca_spark.session import cores
 from arca_spark.tables.dialect import SAMPLE_BYTES, Dialect, java_charset, sniff
 from arca_spark.tables.raw import FILE, OVERFLOW, RawTable, from_columns, trimmed
 from arca_spark.tables.source import Source
@@ -14,6 +15,8 @@ from arca_spark.tables.storage import Entry
 
 # Reading line by line lets Spark split a file, but is right only without line breaks inside quotes.
 SPLIT_ABOVE_BYTES = 16 * 2**20
+# It also takes three times the work, because the parser ends each line with an exception.
+SPLIT_ABOVE_CORES = 3
 
 
 def open_text(source: Source, files: list[Entry]) -> list[RawTable]:
@@ -27,7 +30,7 @@ def open_text(source: Source, files: list[Entry]) -> list[RawTable]:
 
 def _open_alike(source: Source, files: list[Entry], dialect: Dialect) -> RawTable:
     cells = [f"_c{index}" for index in range(len(dialect.header))]
-    large = max(file.size for file in files) > SPLIT_ABOVE_BYTES
+    large = max(file.size for file in files) > SPLIT_ABOVE_BYTES and cores(source.spark) > SPLIT_ABOVE_CORES
     by_line = large and dialect.encoding == "utf-8" and not dialect.has_quotes
     reader = source.reader().options(
         sep=dialect.delimiter,
@@ -35,15 +38,19 @@ def _open_alike(source: Source, files: list[Entry], dialect: Dialect) -> RawTabl
         escape=dialect.escape,
         multiLine=not by_line,
         lineSep=None if by_line else dialect.line_end,
+        # Spark's way of skipping a column loses its place at an escaped quote.
+        columnPruning=not dialect.has_quotes,
         ignoreLeadingWhiteSpace=True,
         ignoreTrailingWhiteSpace=True,
     )
-    # One cell more than the header has shows a row that is too long.
-    frame = reader.schema(", ".join(f"{name} string" for name in [*cells, OVERFLOW])).csv(source.paths(files))
-    partitions = frame.columns[len(cells) + 1 :]
+    # One cell more than the header has shows a row that is too long. With a further one to prune, the parser pads
+    # each row, and does not take it for a malformed one.
+    schema = ", ".join(f"{name} string" for name in [*cells, OVERFLOW, "_pruned"])
+    frame = reader.schema(schema).csv(source.paths(files))
+    partitions = frame.columns[len(cells) + 2 :]
     frame = frame.select(
         *cells,
-        *(frame[index] for index in range(len(cells) + 1, len(frame.columns))),
+        *(frame[index] for index in range(len(cells) + 2, len(frame.columns))),
         (F.col("_metadata.file_name") if len(files) > 1 else F.lit("")).alias(FILE),
         F.when(F.col(OVERFLOW).isNotNull(), F.concat_ws(dialect.delimiter, *cells, OVERFLOW)).alias(OVERFLOW),
     )

@@ -126,6 +126,7 @@ def test_a_large_file_read_by_line_gives_the_same_rows_and_fingerprint(spark, tm
     whole = read(spark, tmp_path, {"sales.csv": SALES})
     assert whole.products["name"][0] == 'A, "b"\nc'
     monkeypatch.setattr(text_files, "SPLIT_ABOVE_BYTES", 0)
+    monkeypatch.setattr(text_files, "SPLIT_ABOVE_CORES", 0)
     text = "\ufeff" + "\r\n".join([LINES[0].replace("asin", "SKU"), *LINES[:0:-1]])
     overrides = {"input.tables.sales": {"path": "export.txt", "columns": {"asin": "sku"}}}
     by_line = read(spark, tmp_path, {"export.txt": text}, **overrides)
