@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from pyspark.sql import SparkSession
 from arca_spark import __version__
 from arca_spark.errors import Findings
 from arca_spark.features.ccad import Features
+from arca_spark.head_start import import_tracking, in_background, start_workers
 from arca_spark.models.pool_job import PoolJob
 from arca_spark.pipelines.stages import Results, accessory_needs, features_for, run_pools
 from arca_spark.progress import Progress
@@ -73,8 +75,8 @@ class Job:
 
     def features(self, inputs: Inputs, versions: Sequence[date]) -> Features:
         with self.progress.stage("Building features"):
-            features = features_for(inputs, versions, self.settings, self.found)
             self.tracker.start()
+            features = features_for(inputs, versions, self.settings, self.found)
             return replace(
                 features, frame=self.output.stage("features", features.frame, versions if len(versions) == 1 else ())
             )
@@ -131,7 +133,9 @@ def started_spark(settings: Settings, progress: Progress) -> SparkSession:
         check_reachable(settings.tracking)
         if SparkSession.getActiveSession() is None:
             with progress.stage(STARTING):
-                start_spark()
+                if settings.tracking.enabled:
+                    in_background(import_tracking)
+                in_background(partial(start_workers, start_spark()))
     return start_spark()
 
 
