@@ -11,6 +11,8 @@ ORIGIN_STEP = 7
 ORIGINS_PER_DAY = 4
 TRAINED_LEADS = ORIGIN_STEP * ORIGINS_PER_DAY
 PAST_DEVICE_FORECASTS = [f"device_forecast_week_{week + 1}" for week in range(ORIGINS_PER_DAY)]
+DEVICE_FORECASTS = ["device_forecast", *PAST_DEVICE_FORECASTS]
+PLANNED_DEVICE_FORECASTS = [f"planned_{name}" for name in DEVICE_FORECASTS]
 
 OCCASIONS = ["holiday", "black_friday", "cyber_monday", "christmas", "event"]
 # Days before and after an occasion are counted up to this many.

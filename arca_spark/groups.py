@@ -142,3 +142,7 @@ def unpack(packed: DataFrame, table: str) -> DataFrame:
     columns = [name for name in packed.columns if name.startswith(f"{table}__")]
     rows = packed.selectExpr("`group`", "task", f"inline(arrays_zip({', '.join(columns)}))")
     return rows.toDF("group", "task", *(name.removeprefix(f"{table}__") for name in columns))
+
+
+def table_of(packed: DataFrame, table: str) -> DataFrame:
+    return unpack(packed, table).drop("group", "task")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from functools import reduce
 
 import pandas as pd
 from pyspark.sql import DataFrame, Window
@@ -25,7 +24,7 @@ from arca_spark.periods import Calendar, Days, Months, QuarterWeeks, calendar_of
 from arca_spark.settings import Settings
 from arca_spark.tables.catalog import require_kind
 from arca_spark.tables.inputs import Inputs
-from arca_spark.tables.raw import local_frame
+from arca_spark.tables.raw import local_frame, stacked
 
 _CALENDARS: dict[str, Calendar] = {"day": Days(), "week": QuarterWeeks(), "month": Months()}
 _LONGEST_PERIOD = {"day": 1, "week": 8, "month": 31}
@@ -99,7 +98,7 @@ class Devices(Neighbour):
             parts.append(
                 plans.selectExpr(*SERIES, "date", "'plan' AS kind", "units AS value", "version AS plan_version")
             )
-        return reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), parts)
+        return stacked(parts)
 
     def _device_days(self, versions: Sequence[date], members: pd.DataFrame) -> DataFrame | None:
         """What the built-in forecast reads. It needs daily sales."""

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 
 from arca_spark.columns import PAST_DEVICE_FORECASTS, SERIES, VERSION_MARKET, VERSION_SERIES
 from arca_spark.errors import Findings
-from arca_spark.features.devices import summed_over_sets
+from arca_spark.features.devices import set_day, summed_over_sets
 from arca_spark.features.discounts import with_days_on_sale, with_sibling_discounts
 from arca_spark.features.grid import LAUNCH, MARKET_DAY, PRODUCT_DAY, Grid
 from arca_spark.features.scope import report_missing_accessories
@@ -17,7 +17,7 @@ from arca_spark.tables.raw import local_frame
 
 BROADCAST_ROWS = 600_000
 
-# Takes the devices' days and their series, and returns each device's units, prices and forecasts.
+# Takes the devices' days and their series, and returns each device's market_id, units, prices and forecasts.
 DeviceForecaster = Callable[[DataFrame, pd.DataFrame], DataFrame]
 
 
@@ -51,7 +51,7 @@ def build_features(grid: Grid, forecast_devices: DeviceForecaster, found: Findin
     def with_offers(days: DataFrame) -> DataFrame:
         return with_sibling_discounts(with_days_on_sale(days, grid.settings.on_sale_discount))
 
-    days = grid.days(accessories, with_offers).join(set_days, [*VERSION_MARKET, "device_set", "date"], "left")
+    days = grid.days(accessories, with_offers).withColumn("set_day", set_day()).join(set_days, "set_day", "left")
     return Features(_published(days, [*grid.edits.columns, *grid.edits.device_columns]), accessories)
 
 
@@ -76,6 +76,5 @@ def _published(days: DataFrame, added: Sequence[str]) -> DataFrame:
         "coalesce(device_discount, 0) AS device_discount",
         *MARKET_DAY,
         *LAUNCH,
-        "launch_attach_rate",
         *added,
     )

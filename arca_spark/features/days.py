@@ -3,7 +3,7 @@
 Rows here carry numbers in place of names, which makes the shuffle and the sorts several times cheaper.
 """
 
-from functools import reduce
+from collections.abc import Sequence
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -13,14 +13,20 @@ from arca_spark.exact import MILLIONTHS
 from arca_spark.features.edits import Edits
 from arca_spark.features.plans import Plans
 from arca_spark.features.span import Span
+from arca_spark.tables.raw import stacked
 
 SO_FAR = "OVER (PARTITION BY program_id, series_id ORDER BY date ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)"
 
 
-def product_days(series: DataFrame, sales: DataFrame, plans: Plans, span: Span, edits: Edits) -> DataFrame:
-    """`series` has a row per version, market and product, numbered by `series_id` and `program_id`."""
+def product_days(
+    series: DataFrame, sales: DataFrame, plans: Plans, span: Span, edits: Edits, planned: Sequence[str], tasks: int
+) -> DataFrame:
+    """`series` has a row per version, market and product, numbered by `series_id` and `program_id`.
+
+    `planned` names the columns to take from the planners' device forecasts.
+    """
     series = series.withColumn("start", F.greatest("start", span.first_day))
-    days = _facts(series, sales, plans, span).selectExpr(
+    days = _facts(series, sales, plans, span, planned, tasks).selectExpr(
         "*",
         f"last(paid, true) {SO_FAR} AS last_paid",
         f"if(date < last(plan_until, true) {SO_FAR}, last(plan_price, true) {SO_FAR}, NULL) AS planned",
@@ -43,10 +49,13 @@ def product_days(series: DataFrame, sales: DataFrame, plans: Plans, span: Span, 
         "planned IS NOT NULL AS price_planned",
         "cannot_ship",
         *edits.columns,
+        *planned,
     )
 
 
-def _facts(series: DataFrame, sales: DataFrame, plans: Plans, span: Span) -> DataFrame:
+def _facts(
+    series: DataFrame, sales: DataFrame, plans: Plans, span: Span, planned: Sequence[str], tasks: int
+) -> DataFrame:
     """Every day and all that the tables say of it. One shuffle by program serves this and each window after it."""
     ids = F.broadcast(series.select(*VERSION_SERIES, "program_id", "series_id", "start"))
 
@@ -75,6 +84,8 @@ def _facts(series: DataFrame, sales: DataFrame, plans: Plans, span: Span) -> Dat
     if "lead_times" in plans:
         parts.append(numbered(plans.lead_times(), "date", "true AS cannot_ship"))
         merged["cannot_ship"] = "max(cannot_ship)"
-    rows = reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), parts)
-    days = rows.repartition("program_id").groupBy("program_id", "series_id", "date")
+    if planned:
+        parts.append(numbered(plans.device_forecasts(), "date", *planned))
+        merged |= {name: f"max({name})" for name in planned}
+    days = stacked(parts).repartitionById(tasks, "program_id").groupBy("program_id", "series_id", "date")
     return days.agg(*(F.expr(f"{sql} AS {name}") for name, sql in merged.items()))

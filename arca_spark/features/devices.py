@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import pandas as pd
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import PAST_DEVICE_FORECASTS, VERSION_MARKET, VERSION_SERIES
+from arca_spark.columns import DEVICE_FORECASTS, PAST_DEVICE_FORECASTS, VERSION_SERIES
 from arca_spark.exact import exact_sum, weighted_mean
 
 
@@ -39,6 +39,14 @@ def with_device_model(device_days: DataFrame, modelled: DataFrame) -> DataFrame:
     return days.withColumns({"device_forecast": forecast, "from_model": used})
 
 
+def set_day() -> Column:
+    """One number for a version, market, set and day, which Spark groups and joins by much faster than by their names.
+
+    A run's days differ within 16 bits, and sets are numbered within 24.
+    """
+    return F.expr("shiftleft(bigint(market_id), 40) + shiftleft(bigint(device_set), 16) + unix_date(date)")
+
+
 def summed_over_sets(device_days: DataFrame, members: DataFrame, added: Sequence[str]) -> DataFrame:
     # Weights that followed each day's sales would carry those sales into the price.
     weight = F.col("price_weight")
@@ -50,12 +58,12 @@ def summed_over_sets(device_days: DataFrame, members: DataFrame, added: Sequence
     )
     return (
         device_days.join(F.broadcast(members), ["country", "asin"], "inner")
-        .groupBy(*VERSION_MARKET, "device_set", "date")
+        .groupBy(set_day().alias("set_day"))
         .agg(
             exact_sum("units").alias("device_units"),
             weighted_mean("price", weight).alias("device_price"),
             weighted_mean("discount", weight).alias("device_discount"),
-            *(exact_sum(name).alias(name) for name in ["device_forecast", *PAST_DEVICE_FORECASTS, *added]),
+            *(exact_sum(name).alias(name) for name in [*DEVICE_FORECASTS, *added]),
             F.try_divide(exact_sum(F.when(F.col("from_planners"), newest)), exact_sum(newest)).alias("planners_share"),
             source.alias("device_forecast_source"),
         )

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import MARKET, ORIGIN_STEP, PAST_DEVICE_FORECASTS, TRAINED_LEADS, VERSION_SERIES
+from arca_spark.columns import MARKET, ORIGIN_STEP, PLANNED_DEVICE_FORECASTS, TRAINED_LEADS, VERSION_SERIES
 from arca_spark.features.span import Span
 from arca_spark.tables.inputs import Plan
 from arca_spark.tables.raw import local_frame
@@ -49,17 +49,17 @@ class Plans:
         return rows.where(in_force & (F.col("vlt_days") > 0)).select(*VERSION_SERIES, "date", "vlt_days")
 
     def device_forecasts(self) -> DataFrame:
-        """What planners expected of each day: one to four weeks before it, or at the version if it is ahead."""
+        """What planners expected of each day: one to four weeks before it, or at the version if it is ahead.
+
+        A day has a row for each of those times, which fills one of the columns PLANNED_DEVICE_FORECASTS.
+        """
         rows = self._under("device_forecasts", list(self._origins()))
         rows = rows.where((F.col("date") >= F.col("since")) & (F.col("date") < F.col("until")))
-        ahead = F.col("since") == F.col("version")
-        week = F.floor(F.datediff("date", "since") / ORIGIN_STEP)
-        return rows.groupBy(*VERSION_SERIES, "date").agg(
-            F.max(F.when(ahead, F.col("units"))).alias("planned_device_forecast"),
-            *(
-                F.max(F.when(~ahead & (week == index), F.col("units"))).alias(f"planned_{name}")
-                for index, name in enumerate(PAST_DEVICE_FORECASTS)
-            ),
+        week = f"if(since = version, 0, datediff(date, since) DIV {ORIGIN_STEP} + 1)"
+        return rows.selectExpr(
+            *VERSION_SERIES,
+            "date",
+            *(f"if({week} = {index}, units, NULL) AS {name}" for index, name in enumerate(PLANNED_DEVICE_FORECASTS)),
         )
 
     def series(self) -> list[DataFrame]:

@@ -1,7 +1,5 @@
 """Which products are forecast in which markets, and from when. One row per series comes to the driver."""
 
-from functools import reduce
-
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -12,6 +10,7 @@ from arca_spark.exact import exact_sum
 from arca_spark.features.plans import Plans
 from arca_spark.features.span import Span
 from arca_spark.tables.inputs import Inputs
+from arca_spark.tables.raw import stacked
 
 # For this long a product or market counts as launching, and is expected where it has not sold yet.
 LAUNCH_DAYS = pd.Timedelta(days=56)
@@ -50,16 +49,19 @@ def _timestamps(days: pd.Series) -> pd.Series:
 
 def _summary(sales: DataFrame, plans: Plans, span: Span) -> pd.DataFrame:
     parts = [span.known_sales(sales), *plans.series()]
-    rows = reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), parts)
     recent = F.col("date") >= span.first_day
     planned = F.max("planned_price") if len(parts) > 1 else F.lit(None)
     usual = F.percentile(F.when(recent, F.col("price")), REGULAR_PRICE_QUANTILE)
-    summary = rows.groupBy(VERSION_SERIES).agg(
-        F.min("date").alias("first_row"),
-        F.max("date").alias("last_row"),
-        F.min(F.when(F.col("units") > 0, F.col("date"))).alias("first_sale"),
-        exact_sum(F.when(recent, F.col("units"))).alias("units"),
-        F.coalesce(usual, planned, F.max("price")).alias("usual_price"),
+    summary = (
+        stacked(parts)
+        .groupBy(VERSION_SERIES)
+        .agg(
+            F.min("date").alias("first_row"),
+            F.max("date").alias("last_row"),
+            F.min(F.when(F.col("units") > 0, F.col("date"))).alias("first_sale"),
+            exact_sum(F.when(recent, F.col("units"))).alias("units"),
+            F.coalesce(usual, planned, F.max("price")).alias("usual_price"),
+        )
     )
     frame = summary.toArrow().to_pandas()
     return frame.assign(**{name: pd.to_datetime(frame[name]) for name in _DAYS})

@@ -25,7 +25,8 @@ class Span:
 
     @property
     def each_version(self) -> Column:
-        return F.explode(F.array(*(F.lit(version) for version in self.versions))).alias("version")
+        versions = [F.lit(version) for version in self.versions]
+        return (F.explode(F.array(*versions)) if len(versions) > 1 else versions[0]).alias("version")
 
     def known_sales(self, sales: DataFrame) -> DataFrame:
         """The only door to sales: nothing from a version on passes."""

@@ -1,4 +1,4 @@
-"""Carries the features to a pool's worker in under half their width.
+"""Carries daily rows to a worker in under half their width.
 
 More than half of the columns are the same on every day of a product, or for every product on a day. Those travel once,
 as JSON, and the worker repeats them.
@@ -15,15 +15,16 @@ from arca_spark.tables.raw import local_frame
 
 _OF_PRODUCT = [*VERSION_SERIES, "program", "device_type", "launch_basis", "launch_units", "launch_attach_rate"]
 _OF_DAY = ["market_units", *CALENDAR, "next_holiday", "event"]
-_MEMBER = "version date, country string, channel string, asin string, series int, pool int, oldest boolean"
+_SERIES = "version date, country string, channel string, asin string, series int"
 
 
-def narrowed(features: DataFrame, accessories: pd.DataFrame) -> DataFrame:
-    """`accessories` gives each series its `pool` and the day of its `start`."""
+def narrowed(features: DataFrame, members: pd.DataFrame) -> DataFrame:
+    """`members` gives each series its `pool` and the day of its `start`. Its index numbers them."""
     # Every series runs to the end of the horizon, so a pool's oldest has all its days.
-    members = accessories.sort_values("start", kind="stable")
-    members = members.assign(series=range(len(members)), oldest=~members["pool"].duplicated())
-    rows = features.join(F.broadcast(local_frame(features.sparkSession, members, _MEMBER)), VERSION_SERIES, "inner")
+    members = members.sort_values("start", kind="stable")
+    members = members.assign(series=members.index, oldest=~members["pool"].duplicated())
+    lookup = local_frame(features.sparkSession, members, f"{_SERIES}, pool int, oldest boolean")
+    rows = features.join(F.broadcast(lookup), VERSION_SERIES, "inner")
     return rows.selectExpr(
         "pool",
         "series",
@@ -32,6 +33,12 @@ def narrowed(features: DataFrame, accessories: pd.DataFrame) -> DataFrame:
         f"if(date = version, to_json(struct({', '.join(_OF_PRODUCT)})), NULL) AS of_product",
         f"if(oldest, to_json(struct({', '.join(_OF_DAY)})), NULL) AS of_day",
     )
+
+
+def named(rows: DataFrame, members: pd.DataFrame) -> DataFrame:
+    """Gives a worker's answer, which has a `series` and a `day`, the names and dates that they stand for."""
+    lookup = local_frame(rows.sparkSession, members.assign(series=members.index), f"{_SERIES}, market_id int")
+    return rows.join(F.broadcast(lookup), "series", "inner").withColumn("date", F.date_from_unix_date("day"))
 
 
 def widened(rows: pd.DataFrame) -> pd.DataFrame:

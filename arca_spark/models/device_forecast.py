@@ -3,33 +3,31 @@
 import numpy as np
 import pandas as pd
 
-from arca_spark.columns import ORIGIN_STEP, ORIGINS_PER_DAY, PAST_DEVICE_FORECASTS
+from arca_spark.columns import DEVICE_FORECASTS, ORIGIN_STEP, ORIGINS_PER_DAY, PLANNED_DEVICE_FORECASTS
 from arca_spark.models.cases import Cases, future_cases
 from arca_spark.models.demand import Demand
 from arca_spark.models.panel import Panel
 from arca_spark.models.trend import Trend, fit_trend
 
-KEPT = ["version", "country", "channel", "asin", "date", "units", "price", "discount"]
-FORECASTS = ["device_forecast", *PAST_DEVICE_FORECASTS]
-SCHEMA = (
-    "version date, country string, channel string, asin string, date date, units double, price double, "
-    f"discount double, price_weight double, from_planners boolean, {', '.join(f'{name} double' for name in FORECASTS)}"
-)
+SCHEMA = {
+    **dict.fromkeys(["units", "price", "discount", "price_weight", *DEVICE_FORECASTS], "double"),
+    "from_planners": "boolean",
+}
 
 
 def device_forecasts(days: pd.DataFrame, training_days: int) -> pd.DataFrame:
     """Forecasts one market's devices from the version, and from each earlier origin as it could have then."""
     panel = Panel(days)
     planned = np.stack(
-        [panel[f"planned_{name}"] if f"planned_{name}" in days else np.full(panel.shape, np.nan) for name in FORECASTS]
+        [panel[name] if name in days else np.full(panel.shape, np.nan) for name in PLANNED_DEVICE_FORECASTS]
     )
     built_in = _built_in(panel, training_days) * panel.flag("active")
     forecasts = np.where(np.isnan(planned), built_in, planned)[:, panel.row, panel.column]
-    return days[KEPT].assign(
+    return days.assign(
         # A device that has yet to sell still counts a little towards the price.
         price_weight=(days["daily_units"] + 1e-3) * days["active"],
         from_planners=~np.isnan(planned[:2]).all(0)[panel.row, panel.column],
-        **dict(zip(FORECASTS, forecasts, strict=True)),
+        **dict(zip(DEVICE_FORECASTS, forecasts, strict=True)),
     )
 
 
@@ -53,7 +51,7 @@ def _fitted(panel: Panel, training_days: int) -> tuple[Demand, Trend]:
 
 def _built_in(panel: Panel, training_days: int) -> np.ndarray:
     demand, trend = _fitted(panel, training_days)
-    forecasts = np.zeros((len(FORECASTS), *panel.shape))
+    forecasts = np.zeros((len(DEVICE_FORECASTS), *panel.shape))
     _fill(forecasts[0], demand, future_cases(panel), trend)
     for week in range(ORIGINS_PER_DAY):
         product, day = (

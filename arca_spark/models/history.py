@@ -9,7 +9,6 @@ BUSY_MARKET_UNITS = 15
 SPIKE_MULTIPLE = 2.5
 # Trimming may cost a group this share of its units. The rest is given back, spread over all days.
 TRIMMED_AT_MOST = 0.1
-FIRST_ORDER_DISCOUNT = 0.8
 LOCAL_HALF_LIFE = 14
 # A product's own noise counts as much as the group's after this many selling days.
 NOISE_PRIOR_DAYS = 5
@@ -38,16 +37,6 @@ def without_spikes(units: np.ndarray, expected: np.ndarray) -> np.ndarray:
     usual_day = ratio(units.sum(1), (units > 0).sum(1))[:, None]
     trimmed = np.minimum(units, SPIKE_MULTIPLE * np.maximum(usual_day, expected))
     return trimmed * max(1.0, float(ratio((1 - TRIMMED_AT_MOST) * units.sum(), trimmed.sum())))
-
-
-def without_first_order(units: np.ndarray, panel: Panel) -> np.ndarray:
-    """A history that begins with the first sale begins with a sale for certain, which flatters a slow seller."""
-    product, first = np.arange(len(units)), panel.observed.argmax(1)
-    late = first > panel.observed.any(0).argmax()
-    units = units.copy()
-    usual_day = ratio(units.sum(1), (units > 0).sum(1))
-    units[product, first] -= late * FIRST_ORDER_DISCOUNT * np.minimum(units[product, first], np.minimum(usual_day, 1e9))
-    return units
 
 
 def noise(units: np.ndarray, expected: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame
 
 from arca_spark.devices.job import Devices
 from arca_spark.evaluation.neighbour import Description, Neighbour
-from arca_spark.groups import Groups, input_errors_from_workers, unpack
+from arca_spark.groups import Groups, input_errors_from_workers, table_of
 from arca_spark.outlook.job import Outlook
 from arca_spark.pipelines.job import Job, Outcome, Request, checked_input, open_job, started_spark
 from arca_spark.sell_in.job import SellIn
@@ -77,10 +77,6 @@ def computed(job: Job, groups: Groups, packed: DataFrame, name: str = "groups") 
     job.tracker.require()
     with job.progress.stage("Training and forecasting", groups.count, groups.finished), input_errors_from_workers():
         return job.output.stage(name, packed)
-
-
-def table_of(packed: DataFrame, table: str) -> DataFrame:
-    return unpack(packed, table).drop("group", "task")
 
 
 def _track(job: Job, described: Description, **setup: object) -> None:

@@ -4,22 +4,20 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 from typing import Any
 
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import VERSION_MARKET
 from arca_spark.devices.job import daily_forecasts
 from arca_spark.errors import Findings, InputError, RunError, examples
 from arca_spark.features.ccad import Features, build_features
 from arca_spark.features.devices import with_device_model
 from arca_spark.features.edits import Edits
 from arca_spark.features.grid import Grid
-from arca_spark.features.transfer import narrowed, widened
-from arca_spark.groups import Groups, input_errors_from_workers, unpack
+from arca_spark.features.transfer import named, narrowed, widened
+from arca_spark.groups import Groups, input_errors_from_workers, table_of, unpack
 from arca_spark.models import device_forecast, pool_job
 from arca_spark.models.explained import BASELINES, FAILED
 from arca_spark.models.pools import OVERHEAD, POOL_KEYS, scoring_pools, training_pools
@@ -56,23 +54,26 @@ def features_for(
         )
 
     def forecast_devices(days: DataFrame, devices: pd.DataFrame) -> DataFrame:
-        markets = (
-            devices.groupby(VERSION_MARKET)
-            .size()
-            .add(OVERHEAD)
-            .rename("cost")
-            .rename_axis(VERSION_MARKET)
-            .reset_index()
-        )
-        groups = Groups(inputs.spark, markets.assign(group=markets.index), VERSION_MARKET, tasks_per_core=1)
-        function = partial(device_forecast.device_forecasts, training_days=settings.features.training_days)
-        forecasts = groups.apply(days, function, device_forecast.SCHEMA).withColumn("from_model", F.lit(False))
+        forecasts = _built_in_forecasts(days, devices, settings.features.training_days)
         if settings.devices.use_for_accessories:
             return with_device_model(forecasts, daily_forecasts(inputs, versions, settings, found))
         return forecasts
 
     grid = Grid(inputs, versions, settings.horizon, settings.features, edits or Edits(), found)
     return build_features(grid, forecast_devices, found)
+
+
+def _built_in_forecasts(days: DataFrame, devices: pd.DataFrame, training_days: int) -> DataFrame:
+    members = devices.assign(pool=devices["market_id"])
+    markets = members.groupby("pool").size().add(OVERHEAD).rename("cost").reset_index()
+    groups = Groups(days.sparkSession, markets.assign(group=markets["pool"]), ["pool"], tasks_per_core=1)
+    schema = {"series": "int", "day": "int", **device_forecast.SCHEMA}
+    forecasts = groups.apply(
+        narrowed(days, members),
+        lambda rows: device_forecast.device_forecasts(widened(rows), training_days)[list(schema)],
+        ", ".join(f"{name} {kind}" for name, kind in schema.items()),
+    )
+    return named(forecasts, members).withColumn("from_model", F.lit(False))
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class Results:
 
     @property
     def with_baselines(self) -> DataFrame:
-        return unpack(self.packed, "forecasts").drop("group", "task")
+        return table_of(self.packed, "forecasts")
 
     @property
     def forecasts(self) -> DataFrame:
@@ -91,11 +92,11 @@ class Results:
 
     @property
     def totals(self) -> DataFrame:
-        return unpack(self.packed, "forecast_totals").drop("group", "task")
+        return table_of(self.packed, "forecast_totals")
 
     @property
     def drivers(self) -> DataFrame:
-        return unpack(self.packed, "drivers").drop("group", "task")
+        return table_of(self.packed, "drivers")
 
     @property
     def models(self) -> DataFrame:

@@ -1,7 +1,8 @@
 """What every kind of source is turned into before its values are parsed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 import pandas as pd
@@ -62,6 +63,11 @@ def _standard(column: Column, declared: T.DataType, field: Field) -> Column:
 
 def trimmed(text: Column) -> Column:
     return F.nullif(F.btrim(text, F.lit(_SPACES)), F.lit(""))
+
+
+def stacked(frames: Iterable[DataFrame]) -> DataFrame:
+    """All their rows, with nulls in the columns that one lacks."""
+    return reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), frames)
 
 
 def local_frame(spark: SparkSession, rows: pd.DataFrame | Sequence[Sequence[Any]], ddl: str) -> DataFrame:
