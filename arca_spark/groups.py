@@ -4,6 +4,7 @@ import gc
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -77,17 +78,10 @@ class Groups:
         finished = self._finished
 
         def run(*frames: pd.DataFrame) -> pd.DataFrame:
-            # Spark gives each task one core. Libraries that load later read this, and the others are told.
-            os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-            from threadpoolctl import threadpool_limits
-
-            with threadpool_limits(1):
-                result = function(*frames)
+            _use_one_thread()
+            result = function(*frames)
             finished.add(1)
-            # A worker collects garbage after every task. This spares it the libraries, which never become any.
-            if not gc.get_freeze_count():
-                gc.collect()
-                gc.freeze()
+            _freeze_libraries()
             return result
 
         return run
@@ -99,6 +93,22 @@ class Groups:
         return (
             rows.join(F.broadcast(lookup), keys, "inner").repartitionById(self.tasks, "task").groupBy("task", "group")
         )
+
+
+@cache
+def _use_one_thread() -> None:
+    """Spark gives each task one core. Libraries that load later read the environment, and the others are told."""
+    from threadpoolctl import threadpool_limits
+
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    threadpool_limits(1)
+
+
+@cache
+def _freeze_libraries() -> None:
+    """A worker collects garbage after every task. This spares it the libraries, which never become any."""
+    gc.collect()
+    gc.freeze()
 
 
 def balanced(costs: pd.Series, tasks: int) -> dict[int, int]:
@@ -123,7 +133,8 @@ def _pack(group: int, tables: Mapping[str, pd.DataFrame], schemas: Schemas) -> p
 
 
 def _cells(values: pd.Series, kind: str) -> list[Any]:
-    values = pd.to_datetime(values).dt.date if kind == "date" else values
+    if kind == "date":
+        return list(pd.to_datetime(values, cache=False).to_numpy().astype("datetime64[D]").tolist())
     return list((values.astype(object).where(values.notna(), None) if values.hasnans else values).tolist())
 
 

@@ -10,7 +10,16 @@ import os
 import runpy
 import sys
 
-_LIBRARIES = ["pyspark.worker", "arca_spark.groups", "arca_spark.models.pool_job", "sklearn.tree", "xgboost"]
+_LIBRARIES = [
+    "pyspark.worker",
+    "arca_spark.groups",
+    "arca_spark.features.transfer",
+    "arca_spark.models.device_forecast",
+    "arca_spark.models.pool_job",
+    "scipy.optimize",
+    "sklearn.tree",
+    "xgboost",
+]
 
 
 def _preload() -> None:

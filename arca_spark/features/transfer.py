@@ -7,6 +7,8 @@ as JSON, and the worker repeats them.
 import json
 
 import pandas as pd
+from numpy.typing import ArrayLike
+from pandas.api.extensions import take
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -42,11 +44,12 @@ def named(rows: DataFrame, members: pd.DataFrame) -> DataFrame:
 
 
 def widened(rows: pd.DataFrame) -> pd.DataFrame:
-    def repeated(column: str, key: str, names: list[str]) -> pd.DataFrame:
-        carriers = rows.loc[rows[column].notna(), [key, column]]
-        values = pd.DataFrame([json.loads(text) for text in carriers[column]], carriers[key], names)
-        return values.reindex(rows[key]).set_axis(rows.index)
+    def repeated(column: str, key: str, names: list[str]) -> dict[str, ArrayLike]:
+        texts = rows[column].dropna()
+        values = pd.DataFrame(json.loads(f"[{','.join(texts)}]"), columns=names)
+        carrier = pd.Index(rows[key][texts.index]).get_indexer(rows[key])
+        return {name: take(values[name].to_numpy(), carrier, allow_fill=True) for name in names}
 
-    dates = pd.to_datetime(rows["day"], unit="D").rename("date")
+    dates = {"date": rows["day"].to_numpy().astype("datetime64[D]").astype("datetime64[ns]")}
     products, days = repeated("of_product", "series", _OF_PRODUCT), repeated("of_day", "day", _OF_DAY)
-    return pd.concat([rows, dates, products, days], axis=1, copy=False)
+    return pd.DataFrame(dict(rows.items()) | dates | products | days, copy=False)

@@ -4,7 +4,7 @@ import numpy as np
 
 from arca_spark.columns import PAST_DEVICE_FORECASTS
 from arca_spark.models.cases import Cases
-from arca_spark.models.level import HALF_LIVES, fading_sums
+from arca_spark.models.level import HALF_LIVES, fading, fading_sums
 from arca_spark.models.panel import Panel, ratio
 
 # A day's device units count half, and their running mean half, where that mean is about this.
@@ -48,7 +48,6 @@ def _steadied(device_units: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
     An accessory sold on a day without a device sale then still counts towards its attach rate.
     """
-    age = np.arange(observed.shape[1]) - np.arange(observed.shape[1])[:, None]
-    fading = np.append(0.5 ** (np.arange(len(age)) / HALF_LIVES[1]), 0)[np.maximum(age, -1)]
-    mean = ratio((device_units * observed) @ fading, observed @ fading)
+    weights = fading(observed.shape[1], HALF_LIVES[1]).copy()
+    mean = ratio((device_units * observed) @ weights, observed @ weights)
     return mean + (device_units - mean) * mean / (mean + STEADY_DEVICE_UNITS)

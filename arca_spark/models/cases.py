@@ -60,17 +60,25 @@ class Cases:
     @cached_property
     def week(self) -> np.ndarray:
         """Numbers the cases alike that share a product, an origin and a week of lead."""
-        key = (self.product * len(self.panel.origins) + self.origin) * self.panel.shape[1] + self.lead // ORIGIN_STEP
+        key = self._origin_cells * self.panel.shape[1] + self.lead // ORIGIN_STEP
         return np.unique(key, return_inverse=True)[1]
 
     def daily(self, name: str) -> np.ndarray:
         return np.nan_to_num(self.panel.daily(name))[self.day]
 
     def on_day(self, values: np.ndarray) -> np.ndarray:
-        return values[self.product, self.day]
+        return values.take(self._day_cells)
 
     def at_origin(self, values: np.ndarray) -> np.ndarray:
-        return values[self.product, self.origin]
+        return values.take(self._origin_cells)
+
+    @cached_property
+    def _day_cells(self) -> np.ndarray:
+        return self.product * self.panel.shape[1] + self.day
+
+    @cached_property
+    def _origin_cells(self) -> np.ndarray:
+        return self.product * len(self.panel.origins) + self.origin
 
     def by_level(self, level: Level) -> Iterator[tuple[str, np.ndarray]]:
         """The name and the row numbers of each model at a level."""
@@ -106,11 +114,11 @@ def past_cases(panel: Panel, usable: np.ndarray, training_days: int, ready: np.n
 
 def matrix(features: Features, names: Sequence[str], rows: np.ndarray) -> np.ndarray:
     """A feature that the data no longer has, such as a retired product's dummy, is zero."""
-    x = np.zeros((len(rows), len(names)), np.float32)
-    for index, name in enumerate(names):
+    columns = np.zeros((len(names), len(rows)), np.float32)
+    for column, name in zip(columns, names, strict=True):
         if name in features:
-            x[:, index] = features[name][rows]
-    return x
+            column[:] = features[name].take(rows)
+    return np.ascontiguousarray(columns.T)
 
 
 def varying(features: Features, rows: np.ndarray) -> list[str]:

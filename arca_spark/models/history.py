@@ -1,6 +1,7 @@
 """Cleans the history that levels are taken from: closed days out, wholesale lots trimmed."""
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from arca_spark.models.panel import Panel, ratio
 
@@ -27,8 +28,7 @@ def usable_days(panel: Panel) -> np.ndarray:
 
 def local_mean(units: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     """The units to expect on each day, from the weeks on both sides of it."""
-    days = np.arange(units.shape[1])
-    near = (0.5 ** (days / LOCAL_HALF_LIFE))[np.abs(days[:, None] - days)]
+    near = toeplitz(0.5 ** (np.arange(units.shape[1]) / LOCAL_HALF_LIFE))
     return exposure * ratio(units @ near, exposure @ near)
 
 

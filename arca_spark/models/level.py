@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from arca_spark.models.cases import Features
 from arca_spark.models.panel import Panel, ratio
@@ -22,11 +23,15 @@ LUCKY_ORDERS = 2
 SETTLED_DAYS = 10
 
 
+def fading(days: int, half_life: float) -> np.ndarray:
+    """The weight of each day (a row) as seen from each day (a column). Later days have none."""
+    weights = np.concatenate([np.zeros(days - 1), 0.5 ** (np.arange(days) / half_life)])
+    return sliding_window_view(weights, days)[::-1]
+
+
 def fading_sums(values: np.ndarray, panel: Panel, half_life: float) -> np.ndarray:
     """For each product and origin, the sum over earlier days, each halved in weight every `half_life` days."""
-    age = panel.origins - 1 - np.arange(panel.now)[:, None]
-    weights = np.append(0.5 ** (np.arange(panel.now) / half_life), 0)
-    return values[:, : panel.now] @ weights[np.maximum(age, -1)]
+    return values[:, : panel.now] @ fading(panel.now, half_life)[:, panel.origins - 1]
 
 
 def fading_ratio(numerator: np.ndarray, denominator: np.ndarray, panel: Panel, half_life: float) -> np.ndarray:

@@ -4,6 +4,7 @@ A Poisson regression in which each product has its own level every eight weeks, 
 those weeks teach the effects, and a product's life cycle does not. Trees learn what this leaves over.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,10 +87,12 @@ class Lift:
         return (np.maximum(slopes, 0) if name in NEVER_NEGATIVE else slopes)[:, None]
 
     def log_lift(self, drivers: dict[str, np.ndarray], panel: Panel) -> np.ndarray:
-        total = np.zeros(panel.shape)
-        for name, values in drivers.items():
-            total += self.slope(name, panel) * values
-        return total
+        return np.zeros(panel.shape) + _total(self.slope(name, panel) * values for name, values in drivers.items())
+
+
+def _total(terms: Iterable[np.ndarray]) -> np.ndarray:
+    """Most terms have one row for all products, and are added up before they are repeated."""
+    return np.asarray(sum(sorted(terms, key=len)))
 
 
 def fit_lift(panel: Panel, units: np.ndarray, usable: np.ndarray, drivers: dict[str, np.ndarray]) -> Lift:
@@ -104,7 +107,7 @@ def fit_lift(panel: Panel, units: np.ndarray, usable: np.ndarray, drivers: dict[
 
     def expected() -> np.ndarray:
         terms = zip(names, effects, x, strict=True)
-        return blocks.expected(np.asarray(sum((effect + own.get(name, 0.0)) * each for name, effect, each in terms)))
+        return blocks.expected(_total((effect + own.get(name, 0.0)) * each for name, effect, each in terms))
 
     for step in range(NEWTON_STEPS):
         fitted = expected()

@@ -28,6 +28,7 @@ class Panel:
         self.shape = (len(self.asins), int(self.column.max()) + 1)
         self.dates = np.arange(first, first + self.shape[1]).astype("datetime64[D]")
         self._arrays: dict[str, np.ndarray] = {}
+        self._traits: dict[str, pd.Series] = {}
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._arrays:
@@ -36,7 +37,7 @@ class Panel:
         return self._arrays[name]
 
     def filled(self, name: str) -> np.ndarray:
-        return np.nan_to_num(self[name])
+        return np.where(np.isnan(self[name]), 0.0, self[name])
 
     def flag(self, name: str) -> np.ndarray:
         return self[name] == 1
@@ -56,7 +57,9 @@ class Panel:
 
     def trait(self, name: str) -> pd.Series:
         """A column that is the same on all days of a product."""
-        return self.frame[name].iloc[self._row_of_product].set_axis(self.asins)
+        if name not in self._traits:
+            self._traits[name] = self.frame[name].iloc[self._row_of_product].set_axis(self.asins)
+        return self._traits[name]
 
     def text_ahead(self, name: str) -> np.ndarray:
         values = np.full(self.shape, None, object)

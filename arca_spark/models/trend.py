@@ -50,7 +50,8 @@ def fit_trend(cases: Cases, signals: Features, units: np.ndarray, expected: np.n
     weights = np.zeros(len(x))
     for _ in range(NEWTON_STEPS):
         fitted = expected * np.exp(np.clip(weights @ x, -2 * LOG_LIMIT, LOG_LIMIT))
-        curvature = (x * (fitted * weight)) @ x.T + RIDGE * np.eye(len(x))
+        scaled = x * np.sqrt(fitted * weight)
+        curvature = scaled @ scaled.T + RIDGE * np.eye(len(x))
         step = np.linalg.solve(curvature, x @ ((units - fitted) * weight) - RIDGE * weights)
         weights += step / max(1.0, np.abs(step).max())
     return Trend(dict(zip(terms, weights.tolist(), strict=True)))

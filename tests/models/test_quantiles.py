@@ -54,3 +54,12 @@ def test_erratic_device_forecasts_widen_the_band():
 def test_other_levels_get_columns_of_their_own():
     rows = planted.forecast(planted.features(days=60), **{"quantiles.levels": [0.975, 0.05]})
     assert [name for name in rows if name[0] == "p" and name[1].isdigit()] == ["p5", "p10", "p50", "p90", "p97_5"]
+
+
+def test_the_spread_recovers_planted_effects_of_noise_and_lead():
+    random = np.random.default_rng(0)
+    mean, noise, lead = random.uniform(1, 60, 8000), random.uniform(1, 12, 8000), random.integers(0, 28, 8000)
+    variance = mean * (noise**1.3 + 0.2) + mean**2 * 0.3 * lead / 28
+    units = random.negative_binomial(mean**2 / (variance - mean), mean / variance)
+    fitted = fit_spread(units, mean, noise, lead).variance(mean, noise, lead, 0 * mean)
+    assert np.abs(fitted / variance - 1).mean() < 0.06
