@@ -99,7 +99,7 @@ def progress() -> "Progress":
 
 def request(output: str, settings: "Settings") -> "Request":
     """Call it once the flags are known to be sound. Java then starts while the pipelines are imported."""
-    from arca_spark.session import start_java_early
+    from arca_spark.java import start_java_early
 
     start_java_early()
     from arca_spark.pipelines.job import Request

@@ -45,7 +45,8 @@ def check(parts: dict[str, list[RawTable]], needs: Needs, settings: InputSetting
         typed[name] = typed[name].where(F.col("date").between(first, last))
         days[name] = [day for day in days[name] if first <= day <= last]
     lines = {name: typed[name].persist() for name in days}
-    tallies = daily.tally(lines)
+    largest_first = sorted(lines, key=lambda name: -tables[name].counts("date").total())
+    tallies = daily.tally({name: lines[name] for name in largest_first})
     large = {name: daily.one_row_per_key(name, frame, tallies[name]) for name, frame in lines.items()}
     summaries = {
         name: _daily_summary(table, parsers[name], tallies[name], found)

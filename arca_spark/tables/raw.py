@@ -26,6 +26,8 @@ class RawTable:
     layout: str
     delimiter: str | None = None
     ignored: list[str] = field(default_factory=list)
+    # Bytes, for a file that one task may have to read alone.
+    size: int = 0
 
 
 def from_columns(frame: DataFrame, header: Sequence[str], matcher: HeaderMatcher, label: str, layout: str) -> RawTable:

@@ -34,7 +34,9 @@ class Survey:
 
 
 def survey(parts: list[tuple[Table, RawTable]]) -> list[Survey]:
-    cells = reduce(DataFrame.union, (_distinct_cells(table, raw, index) for index, (table, raw) in enumerate(parts)))
+    # Spark starts them in this order, and the largest must not be left to run alone.
+    order = sorted(range(len(parts)), key=lambda index: -parts[index][1].size)
+    cells = reduce(DataFrame.union, (_distinct_cells(*parts[index], index) for index in order))
     kind, value, text = F.col("kind"), F.col("value"), trimmed(F.col("value"))
     spelling = (
         F.when(kind == "date", day_text(text))

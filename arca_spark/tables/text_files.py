@@ -30,7 +30,8 @@ def open_text(source: Source, files: list[Entry]) -> list[RawTable]:
 
 def _open_alike(source: Source, files: list[Entry], dialect: Dialect) -> RawTable:
     cells = [f"_c{index}" for index in range(len(dialect.header))]
-    large = max(file.size for file in files) > SPLIT_ABOVE_BYTES and cores(source.spark) > SPLIT_ABOVE_CORES
+    size = max(file.size for file in files)
+    large = size > SPLIT_ABOVE_BYTES and cores(source.spark) > SPLIT_ABOVE_CORES
     by_line = large and dialect.encoding == "utf-8" and not dialect.has_quotes
     reader = source.reader().options(
         sep=dialect.delimiter,
@@ -56,7 +57,7 @@ def _open_alike(source: Source, files: list[Entry], dialect: Dialect) -> RawTabl
     )
     rows = _without_headings(frame, cells, dialect)
     raw = from_columns(rows, [*dialect.header, *partitions], source.matcher, source.label(files), str(dialect))
-    return replace(raw, delimiter=dialect.delimiter)
+    return replace(raw, delimiter=dialect.delimiter, size=size)
 
 
 def _without_headings(frame: DataFrame, cells: list[str], dialect: Dialect) -> DataFrame:
