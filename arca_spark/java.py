@@ -6,6 +6,7 @@ import shlex
 import shutil
 import tempfile
 import threading
+from itertools import accumulate
 from pathlib import Path
 
 from pyspark import SparkContext
@@ -28,24 +29,34 @@ JAVA_OPTIONS = [
     "-XX:FreqInlineSize=100",
     "-XX:InlineSmallCode=1000",
 ]
+# A run on so little input is over before the optimising compiler has paid for itself.
+SMALL_INPUT_BYTES = 2 * 2**20
+QUICK_COMPILER = ["-XX:TieredStopAtLevel=1", "-XX:ReservedCodeCacheSize=256m"]
 
 
-def start_java_early() -> None:
+def is_small(folder: str) -> bool:
+    """False for all but a local folder."""
+    paths = (Path(parent, name) for parent, _, names in os.walk(folder, followlinks=True) for name in names)
+    totals = accumulate(path.stat().st_size for path in paths if os.path.isfile(path))
+    return os.path.isdir(folder) and all(total < SMALL_INPUT_BYTES for total in totals)
+
+
+def start_java_early(short_run: bool) -> None:
     """Lets the JVM start while Python imports its libraries. `start_spark` reports any failure."""
 
     def launch() -> None:
         with contextlib.suppress(Exception):
-            launch_java()
+            launch_java(short_run)
 
     threading.Thread(target=launch, daemon=True).start()
 
 
-def launch_java() -> None:
+def launch_java(short_run: bool = False) -> None:
     with SparkContext._lock:
         if SparkContext._gateway or "PYSPARK_GATEWAY_PORT" in os.environ:
             SparkContext._ensure_initialized()
             return
-        _prepare_launch()
+        _prepare_launch(QUICK_COMPILER if short_run else [])
         # The JVM greets on its error stream, whatever the log level. That is of use only if it fails to start.
         with tempfile.TemporaryFile() as greeting:
             try:
@@ -57,14 +68,15 @@ def launch_java() -> None:
         SparkContext._ensure_initialized(gateway=gateway)
 
 
-def _prepare_launch() -> None:
+def _prepare_launch(compiler: list[str]) -> None:
     """Uses the environment, which ranks below spark-defaults.conf and the user's own options."""
     if not (os.environ.get("JAVA_HOME") or shutil.which("java")):
         raise RunError(
             "Spark needs Java 17 or later, and there is none on PATH. Install it (on Debian or Ubuntu: "
             "sudo apt-get install default-jre-headless) or set JAVA_HOME."
         )
-    options = [*JAVA_OPTIONS, f"-Dlog4j2.configurationFile={Path(__file__).with_name('log4j2.properties').as_uri()}"]
+    log_config = Path(__file__).with_name("log4j2.properties").as_uri()
+    options = [*JAVA_OPTIONS, *compiler, f"-Dlog4j2.configurationFile={log_config}"]
     # Java does not start if the file is missing, as it is from a zipped package.
     if (directives := Path(__file__).with_name("compiler.directives")).is_file():
         options.append(f"-XX:CompilerDirectivesFile={directives}")

@@ -30,6 +30,8 @@ PREFERRED = {
     "spark.sql.constraintPropagation.enabled": "false",
     "spark.sql.objectHashAggregate.sortBased.fallbackThreshold": "8192",
     "spark.sql.maxPlanStringLength": "8192",
+    # Stages with the same code are then compiled once.
+    "spark.sql.codegen.useIdInClassName": "false",
     "spark.python.sql.dataFrameDebugging.enabled": "false",
     # Left to itself, glibc returns each large array to the system, and the next one pays for its pages again.
     "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
@@ -50,6 +52,8 @@ LOCAL = {
     "spark.sql.artifact.isolation.enabled": "false",
     "spark.sql.adaptive.advisoryPartitionSizeInBytes": "16m",
     "spark.sql.inMemoryColumnarStorage.compressed": "false",
+    # Each plan is described for the web UI whenever it changes, although that is off.
+    "spark.sql.ui.explainMode": "simple",
 }
 
 

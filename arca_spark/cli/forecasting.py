@@ -24,7 +24,8 @@ def forecast(
     set_: Set = None,
 ) -> None:
     """Build features, train, and publish the accessory forecast."""
-    day, request = options.version_from(version), options.request(output, settings_from(config, set_, horizon))
+    day, settings = options.version_from(version), settings_from(config, set_, horizon)
+    request = options.request(output, settings, input_)
     from arca_spark.pipelines.forecast import run_forecast
 
     show.published(run_forecast(input_, request, day, models_from))
@@ -39,7 +40,8 @@ def features(
     set_: Set = None,
 ) -> None:
     """Publish the features table alone."""
-    day, request = options.version_from(version), options.request(output, settings_from(config, set_, horizon))
+    day, settings = options.version_from(version), settings_from(config, set_, horizon)
+    request = options.request(output, settings, input_)
     from arca_spark.pipelines.forecast import run_features
 
     show.published(run_features(input_, request, day))
@@ -56,7 +58,8 @@ def train(
     set_: Set = None,
 ) -> None:
     """Train and publish models, for `arca forecast --models-from`."""
-    day, request = options.version_from(version), options.request(output, settings_from(config, set_, horizon))
+    day, settings = options.version_from(version), settings_from(config, set_, horizon)
+    request = options.request(output, settings, input_)
     from arca_spark.pipelines.forecast import run_train
 
     show.published(run_train(input_, request, day))
@@ -105,7 +108,7 @@ def outlook(
 
 
 def _neighbour(job: Forecast, folder: str, output: str, version: str | None, settings: "Settings") -> None:
-    day, request = options.version_from(version), options.request(output, settings)
+    day, request = options.version_from(version), options.request(output, settings, folder)
     from arca_spark.pipelines.neighbours import run_neighbour
 
     show.outcome(run_neighbour(job.value, folder, request, day))

@@ -97,11 +97,15 @@ def progress() -> "Progress":
     return Progress(Console(stderr=True, markup=False, highlight=False, emoji=False))
 
 
-def request(output: str, settings: "Settings") -> "Request":
-    """Call it once the flags are known to be sound. Java then starts while the pipelines are imported."""
-    from arca_spark.java import start_java_early
+def request(output: str, settings: "Settings", single_pass_over: str | None = None) -> "Request":
+    """Call it once the flags are known to be sound. Java then starts while the pipelines are imported.
 
-    start_java_early()
+    A command that makes one version names its input folder, whose size tells how long it will run.
+    """
+    from arca_spark.java import is_small, start_java_early
+
+    elsewhere = any(table.path for table in settings.input.tables.values())
+    start_java_early(short_run=single_pass_over is not None and not elsewhere and is_small(single_pass_over))
     from arca_spark.pipelines.job import Request
 
     return Request(output, settings, progress())

@@ -75,8 +75,8 @@ class Job:
 
     def features(self, inputs: Inputs, versions: Sequence[date]) -> Features:
         with self.progress.stage("Building features"):
-            self.tracker.start()
             features = features_for(inputs, versions, self.settings, self.found)
+            self.tracker.start()
             return replace(
                 features, frame=self.output.stage("features", features.frame, versions if len(versions) == 1 else ())
             )
