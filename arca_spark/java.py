@@ -35,10 +35,13 @@ QUICK_COMPILER = ["-XX:TieredStopAtLevel=1", "-XX:ReservedCodeCacheSize=256m"]
 
 
 def is_small(folder: str) -> bool:
-    """False for all but a local folder."""
+    """False for all but a local folder that can be read."""
     paths = (Path(parent, name) for parent, _, names in os.walk(folder, followlinks=True) for name in names)
-    totals = accumulate(path.stat().st_size for path in paths if os.path.isfile(path))
-    return os.path.isdir(folder) and all(total < SMALL_INPUT_BYTES for total in totals)
+    try:
+        totals = accumulate(path.stat().st_size for path in paths)
+        return Path(folder).is_dir() and all(total < SMALL_INPUT_BYTES for total in totals)
+    except OSError:
+        return False
 
 
 def start_java_early(short_run: bool) -> None:
