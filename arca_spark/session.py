@@ -75,9 +75,12 @@ def start_spark() -> SparkSession:
     return SparkSession.builder.config(conf=conf.setAll(list(REQUIRED.items()))).getOrCreate()
 
 
+def is_local(spark: SparkSession) -> bool:
+    return str(spark.sparkContext.master).startswith("local")
+
+
 def cores(spark: SparkSession) -> int:
-    context = spark.sparkContext
-    return max(context.defaultParallelism, 1 if str(context.master).startswith("local") else FEWEST_CLUSTER_CORES)
+    return max(spark.sparkContext.defaultParallelism, 1 if is_local(spark) else FEWEST_CLUSTER_CORES)
 
 
 def _workers_can_use_installed_pyspark() -> bool:

@@ -31,7 +31,7 @@ class Understanding:
 
 def run_check(folder: str, settings: Settings, progress: Progress, version: date | None = None) -> Understanding:
     """Reads every table that is there. The accessories' are required, unless the folder is for another forecast."""
-    present = input_files(started_spark(settings, progress), folder, settings.input).keys()
+    present = input_files(started_spark(settings, progress, runs_models=False), folder, settings.input).keys()
     ready = [name for name, needs in _COMMANDS.items() if present >= set(needs.required)]
     for_accessories = "compatibility" in present or not present & {"signals", "retail", "aggregates"} or not ready
     required = _COMMANDS["forecast" if for_accessories else ready[0]].required

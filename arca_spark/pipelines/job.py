@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, date, datetime
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from pyspark.sql import SparkSession
 from arca_spark import __version__
 from arca_spark.errors import Findings
 from arca_spark.features.ccad import Features
-from arca_spark.head_start import import_tracking, in_background, start_workers
+from arca_spark.head_start import start_spark_and_libraries
 from arca_spark.models.pool_job import PoolJob
 from arca_spark.pipelines.stages import Results, accessory_needs, features_for, run_pools
 from arca_spark.progress import Progress
@@ -128,14 +127,15 @@ class Job:
         self.tracker.parameters(dict(flatten(used | {"data": data} | extra)))
 
 
-def started_spark(settings: Settings, progress: Progress) -> SparkSession:
+def started_spark(settings: Settings, progress: Progress, runs_models: bool = True) -> SparkSession:
     if STARTING not in progress.seconds:
         check_reachable(settings.tracking)
         if SparkSession.getActiveSession() is None:
             with progress.stage(STARTING):
-                if settings.tracking.enabled:
-                    in_background(import_tracking)
-                in_background(partial(start_workers, start_spark()))
+                if runs_models:
+                    start_spark_and_libraries(settings.tracking.enabled)
+                else:
+                    start_spark()
     return start_spark()
 
 

@@ -28,7 +28,7 @@ PAGE = "report.html"
 
 
 def run_report(request: Request, folder: str | None, version: date | None) -> Outcome:
-    published = published_in(started_spark(request.settings, request.progress), request.output)
+    published = published_in(started_spark(request.settings, request.progress, runs_models=False), request.output)
     versions = {day for table in ["forecasts", *TABLES] for day in published.versions(table)}
     backtests = ["backtest/metrics", *(f"backtest/{prefix}_metrics" for prefix in TABLES.values())]
     if not versions and not any(published.has(table) for table in backtests):
@@ -73,7 +73,7 @@ def run_export(
     request: Request, folder: str | None, version: date | None, grain: str, file: str, scenario: str | None
 ) -> str:
     """Returns what was written."""
-    spark = started_spark(request.settings, request.progress)
+    spark = started_spark(request.settings, request.progress, runs_models=False)
     output, table = published_in(spark, request.output), "forecasts"
     if scenario:
         table = f"scenarios/{checked_name(scenario, '--scenario')}"

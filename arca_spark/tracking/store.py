@@ -4,6 +4,7 @@ import logging
 import os
 import shlex
 import socket
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -24,12 +25,15 @@ _ENVIRONMENT = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
 _DATABASE_PORTS = {"postgresql": 5432, "mysql": 3306, "mssql": 1433}
+_IMPORTING = threading.Lock()
 
 
 def import_mlflow() -> ModuleType:
     for name, value in _ENVIRONMENT.items():
         os.environ.setdefault(name, value)
-    import mlflow
+    # Two threads that enter MLflow's circular imports at different points would each find half a module.
+    with _IMPORTING:
+        import mlflow.store.tracking.sqlalchemy_store
 
     # Its own log lines would repeat our warnings, with the URI's password in them.
     for name in ("mlflow", "alembic", "urllib3"):
