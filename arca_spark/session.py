@@ -26,6 +26,7 @@ PREFERRED = {
     "spark.log.level": "ERROR",
     "spark.sql.execution.arrow.pyspark.enabled": "true",
     "spark.sql.autoBroadcastJoinThreshold": "32m",
+    "spark.sql.adaptive.maxShuffledHashJoinLocalMapThreshold": "64m",
     "spark.sql.broadcastTimeout": "3600",
     "spark.sql.constraintPropagation.enabled": "false",
     "spark.sql.objectHashAggregate.sortBased.fallbackThreshold": "8192",

@@ -44,14 +44,15 @@ def build_features(grid: Grid, forecast_devices: DeviceForecaster, found: Findin
     device_days = grid.edits.device_forecasts(forecast_devices(grid.device_days(devices), devices))
     members = local_frame(grid.inputs.spark, grid.members, "country string, asin string, device_set double")
     set_days = summed_over_sets(device_days, members, grid.edits.device_columns)
-    # Where the sums fit in memory, a broadcast spares the wide rows a shuffle.
+    # Where the sums fit in memory, a broadcast spares the accessories' rows a shuffle.
     sets = len(accessories.drop_duplicates([*VERSION_MARKET, "device_set"]))
     set_days = F.broadcast(set_days) if sets * (span.history_days + span.horizon) < BROADCAST_ROWS else set_days
 
-    def with_offers(days: DataFrame) -> DataFrame:
-        return with_sibling_discounts(with_days_on_sale(days, grid.settings.on_sale_discount))
+    def with_offers_and_devices(days: DataFrame) -> DataFrame:
+        days = with_sibling_discounts(with_days_on_sale(days, grid.settings.on_sale_discount))
+        return days.withColumn("set_day", set_day()).join(set_days, "set_day", "left")
 
-    days = grid.days(accessories, with_offers).withColumn("set_day", set_day()).join(set_days, "set_day", "left")
+    days = grid.days(accessories, with_offers_and_devices)
     return Features(_published(days, [*grid.edits.columns, *grid.edits.device_columns]), accessories)
 
 

@@ -31,7 +31,8 @@ def product_days(
         f"last(paid, true) {SO_FAR} AS last_paid",
         f"if(date < last(plan_until, true) {SO_FAR}, last(plan_price, true) {SO_FAR}, NULL) AS planned",
     )
-    traits = series.select("series_id", *VERSION_SERIES, "launch_date", "end_date", "last_known", "regular_price")
+    life = ["launch_date", "end_date", "last_known", "regular_price"]
+    traits = series.select("series_id", "market_id", "device_set", *VERSION_SERIES, *life)
     days = days.join(F.broadcast(traits), "series_id", "inner").withColumns(
         {
             "price": F.coalesce("paid", "planned", "last_paid", "regular_price"),
@@ -41,6 +42,8 @@ def product_days(
     return edits.days(days).selectExpr(
         "program_id",
         "series_id",
+        "market_id",
+        "device_set",
         "date",
         "coalesce(date >= launch_date OR date < version, true) AND coalesce(date <= end_date, true) AS active",
         "if(date <= last_known, coalesce(units, 0), NULL) AS units",

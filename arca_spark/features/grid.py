@@ -31,14 +31,13 @@ LAUNCH = ["launch_basis", "launch_units", "launch_attach_rate"]
 ROWS_PER_TASK = 750_000
 _DESCRIPTION = {
     "series_id": "int",
-    "market_id": "int",
     "version": "date",
     **dict.fromkeys([*SERIES, "program", "device_type", "launch_basis"], "string"),
-    **dict.fromkeys(["device_set", "daily_units", "launch_units", "launch_attach_rate"], "double"),
+    **dict.fromkeys(["daily_units", "launch_units", "launch_attach_rate"], "double"),
 }
 _LIFE = {
-    "program_id": "int",
-    "regular_price": "double",
+    **dict.fromkeys(["market_id", "program_id"], "int"),
+    **dict.fromkeys(["device_set", "regular_price"], "double"),
     **dict.fromkeys(["start", "launch_date", "end_date", "last_known"], "date"),
 }
 

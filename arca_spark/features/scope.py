@@ -48,19 +48,25 @@ def _timestamps(days: pd.Series) -> pd.Series:
 
 
 def _summary(sales: DataFrame, plans: Plans, span: Span) -> pd.DataFrame:
-    parts = [span.known_sales(sales), *plans.series()]
     recent = F.col("date") >= span.first_day
-    planned = F.max("planned_price") if len(parts) > 1 else F.lit(None)
-    usual = F.percentile(F.when(recent, F.col("price")), REGULAR_PRICE_QUANTILE)
+    by_series = span.known_sales(sales).groupBy(VERSION_SERIES)
+    sold = by_series.agg(
+        F.min("date").alias("first_row"),
+        F.max("date").alias("last_row"),
+        F.min(F.when(F.col("units") > 0, F.col("date"))).alias("first_sale"),
+        exact_sum(F.when(recent, F.col("units"))).alias("units"),
+        F.percentile(F.when(recent, F.col("price")), REGULAR_PRICE_QUANTILE).alias("recent_price"),
+        F.max("price").alias("highest_price"),
+    )
+    # Each table is summed up on its own, so that Spark reads them side by side.
+    parts = [sold, *plans.series()]
+    prices = ["recent_price", *(["planned_price"] if len(parts) > 1 else []), "highest_price"]
     summary = (
         stacked(parts)
         .groupBy(VERSION_SERIES)
         .agg(
-            F.min("date").alias("first_row"),
-            F.max("date").alias("last_row"),
-            F.min(F.when(F.col("units") > 0, F.col("date"))).alias("first_sale"),
-            exact_sum(F.when(recent, F.col("units"))).alias("units"),
-            F.coalesce(usual, planned, F.max("price")).alias("usual_price"),
+            *(F.max(name).alias(name) for name in ("first_row", "last_row", "first_sale", "units")),
+            F.coalesce(*map(F.max, prices)).alias("usual_price"),
         )
     )
     frame = summary.toArrow().to_pandas()
