@@ -102,10 +102,11 @@ def request(output: str, settings: "Settings", single_pass_over: str | None = No
 
     A command that makes one version names its input folder, whose size tells how long it will run.
     """
-    from arca_spark.java import is_small, start_java_early
+    from arca_spark.java import start_java_early
+    from arca_spark.java_compiler import UNKNOWN_SIZE, input_size
 
     elsewhere = any(table.path for table in settings.input.tables.values())
-    start_java_early(short_run=single_pass_over is not None and not elsewhere and is_small(single_pass_over))
+    start_java_early(input_size(single_pass_over) if single_pass_over and not elsewhere else UNKNOWN_SIZE)
     from arca_spark.pipelines.job import Request
 
     return Request(output, settings, progress())

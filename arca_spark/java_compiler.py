@@ -1,0 +1,50 @@
+"""How much the JVM's optimising compiler may do. On few cores its time is taken from the tasks.
+
+It pays where code runs for long, so the size of the input decides.
+"""
+
+import json
+import math
+import os
+from pathlib import Path
+
+# Bytes of CSV. Up to the first, nothing is worth optimising; up to the second, the code that Spark generates is not.
+SMALL_INPUT, MEDIUM_INPUT = 4e6, 3e8
+# Parquet and other compressed files hold about this many times their size.
+COMPRESSION = 20
+UNKNOWN_SIZE = math.inf
+
+_PLANNING = [
+    *(f"org/apache/spark/sql/catalyst/{name}/" for name in ("analysis", "optimizer", "plans", "rules", "trees")),
+    *(f"scala/{name}/" for name in ("collection/immutable", "collection/mutable", "reflect")),
+    "org/antlr/",
+]
+_GENERATING_CODE = ["org/codehaus/", "java/util/Formatter", "java/util/regex/"]
+_LOADING_CLASSES = [
+    *(f"java/{name}" for name in ("lang/invoke/", "net/", "util/jar/", "util/zip/ZipFile")),
+    *(f"jdk/internal/{name}/" for name in ("loader", "org/objectweb")),
+    "org/apache/xbean/",
+    "sun/net/",
+]
+_STARTING_TASKS = ["com/fasterxml/", "java/io/Object", "org/apache/hadoop/", "org/json4s/", "py4j/"]
+_NEVER_OPTIMISED = [*_PLANNING, *_GENERATING_CODE, *_LOADING_CLASSES, *_STARTING_TASKS]
+
+
+def input_size(folder: str) -> float:
+    """Roughly its bytes as CSV. It is known only for a local folder that can be read."""
+    paths = (Path(parent, name) for parent, _, names in os.walk(folder, followlinks=True) for name in names)
+    try:
+        sizes = (path.stat().st_size * (1 if path.suffix in (".csv", ".tsv") else COMPRESSION) for path in paths)
+        return sum(sizes) if Path(folder).is_dir() else UNKNOWN_SIZE
+    except OSError:
+        return UNKNOWN_SIZE
+
+
+def compiler_options(size: float, scratch: Path) -> list[str]:
+    """May leave a file in `scratch`, which Java reads as it starts."""
+    if size <= SMALL_INPUT:
+        return ["-XX:TieredStopAtLevel=1", "-XX:ReservedCodeCacheSize=256m"]
+    classes = [*_NEVER_OPTIMISED, *(["*GeneratedIterator"] if size <= MEDIUM_INPUT else [])]
+    directives = scratch / "directives.json"
+    directives.write_text(json.dumps([{"match": [f"{start}*.*" for start in classes], "c2": {"Exclude": True}}]))
+    return [f"-XX:CompilerDirectivesFile={directives}", "-XX:FreqInlineSize=100", "-XX:InlineSmallCode=1000"]
