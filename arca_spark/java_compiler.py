@@ -6,6 +6,7 @@ It pays where code runs for long, so the size of the input decides.
 import json
 import math
 import os
+from itertools import islice
 from pathlib import Path
 
 # Bytes of CSV. Up to the first, nothing is worth optimising; up to the second, the code that Spark generates is not.
@@ -13,6 +14,7 @@ SMALL_INPUT, MEDIUM_INPUT = 4e6, 3e8
 # Parquet and other compressed files hold about this many times their size.
 COMPRESSION = 20
 UNKNOWN_SIZE = math.inf
+MOST_FILES = 5000
 
 _PLANNING = [
     *(f"org/apache/spark/sql/catalyst/{name}/" for name in ("analysis", "optimizer", "plans", "rules", "trees")),
@@ -31,11 +33,12 @@ _NEVER_OPTIMISED = [*_PLANNING, *_GENERATING_CODE, *_LOADING_CLASSES, *_STARTING
 
 
 def input_size(folder: str) -> float:
-    """Roughly its bytes as CSV. It is known only for a local folder that can be read."""
-    paths = (Path(parent, name) for parent, _, names in os.walk(folder, followlinks=True) for name in names)
+    """Roughly its bytes as CSV. It is known only for a local folder of not too many files that can be read."""
+    everything = (Path(parent, name) for parent, _, names in os.walk(folder, followlinks=True) for name in names)
+    paths = list(islice(everything, MOST_FILES))
     try:
         sizes = (path.stat().st_size * (1 if path.suffix in (".csv", ".tsv") else COMPRESSION) for path in paths)
-        return sum(sizes) if Path(folder).is_dir() else UNKNOWN_SIZE
+        return sum(sizes) if 0 < len(paths) < MOST_FILES else UNKNOWN_SIZE
     except OSError:
         return UNKNOWN_SIZE
 
