@@ -13,10 +13,13 @@ import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 
 import psutil
 import workloads
+
+from arca_spark.simulation.world import FIRST_FORECAST_DAY
 
 SCRIPTS = Path(__file__).parent
 CASES = ["standard", "stored", "paper", "skewed", "backtest", "large"]
@@ -81,29 +84,37 @@ def mlforecast(label: str, folder: Path) -> Measured:
     return show(label, measure(SCRIPTS / "peers.py", folder, folder.parent / "peer.parquet", "--lightgbm-only"))
 
 
-def run_cases(cases: list[str], small: Path | None, scratch: Path) -> None:
-    folder, output = workloads.write(workloads.even(10), scratch / "standard"), scratch / "out"
-    standard = arca("standard / mlforecast", folder, output, mlforecast("mlforecast", folder))
+def median(runs: list[Measured]) -> Measured:
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
+def run_cases(cases: list[str], small: Path | None, rounds: int, scratch: Path) -> None:
+    folder, runs = workloads.write(workloads.even(10), scratch / "standard"), []
+    for number in range(rounds):
+        output = scratch / f"out_{number}"
+        runs.append(arca("standard / mlforecast", folder, output, mlforecast("mlforecast", folder)))
+    standard = median(runs)
     if "stored" in cases:
         arca("--models-from, same input / standard", folder, output, standard, "--models-from", "latest")
         (folder / "sales.csv").touch()
         arca("--models-from, new input / standard", folder, output, standard, "--models-from", "latest")
+    if "backtest" in cases:
+        # A week apart, each has most of the history that a forecast has.
+        versions = ",".join(str(FIRST_FORECAST_DAY - timedelta(weeks=4 + week)) for week in range(12))
+        command = ["backtest", "--input", folder, "--output", scratch / "backtest_out", "--versions", versions]
+        show("backtest of 12 versions / standard", measure("-m", "arca_spark", *command), standard)
     if small:
-        bare = show("bare Spark session", measure("-c", BARE_SESSION))
-        arca(f"{small.name} / bare session", small, scratch / "small_out", bare)
+        for number in range(rounds):
+            bare = show("bare Spark session", measure("-c", BARE_SESSION))
+            arca(f"{small.name} / bare session", small, scratch / f"small_out_{number}", bare)
     if "skewed" in cases:
         folder = workloads.write(workloads.skewed(), scratch / "skewed")
         arca("skewed / standard", folder, scratch / "skewed_out", standard)
-    if "paper" in cases or "backtest" in cases:
+    if "paper" in cases:
         folder = workloads.write(workloads.even(10, countries=1), scratch / "few")
         few = arca("two markets / standard", folder, scratch / "few_out", standard)
-        if "paper" in cases:
-            config = SCRIPTS.parent / "conf/paper.yaml"
-            arca("conf/paper.yaml / two markets", folder, scratch / "paper_out", few, "--config", config)
-        if "backtest" in cases:
-            run = measure("-m", "arca_spark", "backtest", "--input", folder, "--output", scratch / "backtest_out")
-            versions = len(list(scratch.glob("backtest_out/backtest/forecasts/version=*")))
-            show(f"backtest of {versions} versions / two markets", run, few)
+        config = SCRIPTS.parent / "conf/paper.yaml"
+        arca("conf/paper.yaml / two markets", folder, scratch / "paper_out", few, "--config", config)
     if "large" in cases:
         folder = workloads.write(workloads.even(100), scratch / "large")
         large = arca("ten times the series / standard", folder, scratch / "large_out", standard)
@@ -118,6 +129,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--small", type=Path, help="also time this input folder against a bare Spark session")
+    parser.add_argument("--rounds", type=int, default=3, help="how often to time the standard and the small input")
     parser.add_argument("--keep", type=Path, help="work in this new folder, and leave it")
     flags = parser.parse_args()
     if unknown := set(flags.cases) - set(CASES):
@@ -125,4 +137,4 @@ if __name__ == "__main__":
     print("| Run / measure | Seconds | Ratio | Peak GB | Driver GB | Models MB | Cores busy in training | Stages |")
     print("|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as name:
-        run_cases(flags.cases, flags.small, flags.keep or Path(name))
+        run_cases(flags.cases, flags.small, flags.rounds, flags.keep or Path(name))
