@@ -34,7 +34,7 @@ class Survey:
 
 
 def survey(parts: list[tuple[Table, RawTable]]) -> list[Survey]:
-    # Spark starts them in this order, and the largest must not be left to run alone.
+    # Spark starts them in about this order, so that the largest is not left to run alone.
     order = sorted(range(len(parts)), key=lambda index: -parts[index][1].size)
     cells = reduce(DataFrame.union, (_distinct_cells(*parts[index], index) for index in order))
     kind, value, text = F.col("kind"), F.col("value"), trimmed(F.col("value"))
