@@ -84,16 +84,13 @@ def mlforecast(label: str, folder: Path) -> Measured:
     return show(label, measure(SCRIPTS / "peers.py", folder, folder.parent / "peer.parquet", "--lightgbm-only"))
 
 
-def median(runs: list[Measured]) -> Measured:
-    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
-
-
 def run_cases(cases: list[str], small: Path | None, rounds: int, scratch: Path) -> None:
     folder, runs = workloads.write(workloads.even(10), scratch / "standard"), []
     for number in range(rounds):
         output = scratch / f"out_{number}"
         runs.append(arca("standard / mlforecast", folder, output, mlforecast("mlforecast", folder)))
-    standard = median(runs)
+    # A run that the machine slowed down would flatter all that are measured against it.
+    standard = min(runs, key=lambda run: run.seconds)
     if "stored" in cases:
         arca("--models-from, same input / standard", folder, output, standard, "--models-from", "latest")
         (folder / "sales.csv").touch()
