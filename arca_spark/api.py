@@ -10,9 +10,10 @@ from pyspark.sql import DataFrame
 
 from arca_spark.errors import Findings, InputError
 from arca_spark.features.ccad import Features
-from arca_spark.models.pool_job import PoolJob
-from arca_spark.pipelines.stages import accessory_needs, features_for, run_pools
-from arca_spark.progress import Progress
+from arca_spark.forecasters.accessories.featuring import accessory_needs, features_for
+from arca_spark.forecasters.accessories.training import run_pools
+from arca_spark.forecasters.accessories.worker import PoolJob
+from arca_spark.runtime.progress import Progress
 from arca_spark.settings import Settings
 from arca_spark.settings.loading import parse_version
 from arca_spark.tables.reading import read_frames

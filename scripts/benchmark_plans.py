@@ -13,7 +13,7 @@ import pandas as pd
 from arca_spark import load_settings
 from arca_spark.pipelines.backtest import run_backtest
 from arca_spark.pipelines.job import Request
-from arca_spark.progress import Progress
+from arca_spark.runtime.progress import Progress
 from arca_spark.simulation.business import simulate
 
 SERIES = ["country", "channel", "asin"]

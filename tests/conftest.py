@@ -18,7 +18,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def spark():
-    from arca_spark.session import start_spark
+    from arca_spark.spark.session import start_spark
 
     # Test tables are tiny, so the optimising compiler would only take a core away.
     os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m")

@@ -5,13 +5,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from arca_spark.devices.history import Sources
-from arca_spark.devices.results import MarketJob
-from arca_spark.outlook.results import FamilyJob
-from arca_spark.periods import Days, Months, QuarterWeeks, as_days, calendar_of
-from arca_spark.sell_in.ledger import MEASURES, Feed
-from arca_spark.sell_in.results import CategoryJob
-from arca_spark.sell_in.timeline import Setup
+from arca_spark.forecasters.devices.history import Sources
+from arca_spark.forecasters.devices.worker import MarketJob
+from arca_spark.forecasters.outlook.worker import FamilyJob
+from arca_spark.forecasters.sell_in.ledger import MEASURES, Feed
+from arca_spark.forecasters.sell_in.timeline import Setup
+from arca_spark.forecasters.sell_in.worker import CategoryJob
+from arca_spark.runtime.periods import Days, Months, QuarterWeeks, as_days, calendar_of
 from arca_spark.settings import load_settings
 
 

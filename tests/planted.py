@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 
-from arca_spark.columns import CALENDAR, OCCASION_REACH, PAST_DEVICE_FORECASTS
-from arca_spark.models.pool_job import PoolJob
+from arca_spark.forecasters.accessories.worker import PoolJob
+from arca_spark.runtime.columns import CALENDAR, OCCASION_REACH, PAST_DEVICE_FORECASTS
 from arca_spark.settings import load_settings
 
 VERSION = pd.Timestamp("2025-06-02")

@@ -4,9 +4,16 @@ import subprocess
 
 import pytest
 
-from arca_spark import java
 from arca_spark.cli import options
-from arca_spark.java_compiler import COMPRESSION, MEDIUM_INPUT, SMALL_INPUT, UNKNOWN_SIZE, compiler_options, input_size
+from arca_spark.spark import java
+from arca_spark.spark.java_compiler import (
+    COMPRESSION,
+    MEDIUM_INPUT,
+    SMALL_INPUT,
+    UNKNOWN_SIZE,
+    compiler_options,
+    input_size,
+)
 
 
 def folder_of(path, sizes):

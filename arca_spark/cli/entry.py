@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Sequence
 
 from arca_spark.errors import InputError, RunError
-from arca_spark.redaction import redact
+from arca_spark.runtime.redaction import redact
 
 BAD_INPUT, FAILED = 2, 1
 _TRACEBACK_LINES = 25

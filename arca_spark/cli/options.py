@@ -8,7 +8,7 @@ from typer import Option
 
 if TYPE_CHECKING:
     from arca_spark.pipelines.job import Request
-    from arca_spark.progress import Progress
+    from arca_spark.runtime.progress import Progress
     from arca_spark.settings import Settings
 
 
@@ -92,7 +92,7 @@ def _is_count(text: str | None) -> bool:
 def progress() -> "Progress":
     from rich.console import Console
 
-    from arca_spark.progress import Progress
+    from arca_spark.runtime.progress import Progress
 
     return Progress(Console(stderr=True, markup=False, highlight=False, emoji=False))
 
@@ -102,8 +102,8 @@ def request(output: str, settings: "Settings", single_pass_over: str | None = No
 
     A command that makes one version names its input folder, whose size tells how long it will run.
     """
-    from arca_spark.java import start_java_early
-    from arca_spark.java_compiler import UNKNOWN_SIZE, input_size
+    from arca_spark.spark.java import start_java_early
+    from arca_spark.spark.java_compiler import UNKNOWN_SIZE, input_size
 
     elsewhere = any(table.path for table in settings.input.tables.values())
     start_java_early(input_size(single_pass_over) if single_pass_over and not elsewhere else UNKNOWN_SIZE)

@@ -10,8 +10,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from arca_spark.redaction import redact
-from arca_spark.summary import MOST_ROWS, STAGES, number
+from arca_spark.runtime.redaction import redact
+from arca_spark.runtime.summary import MOST_ROWS, STAGES, number
 
 if TYPE_CHECKING:
     from arca_spark.pipelines.check import Understanding

@@ -10,10 +10,10 @@ import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from arca_spark.columns import OCCASION_REACH, OCCASIONS
 from arca_spark.errors import Findings, InputError, examples
 from arca_spark.features.span import Span
-from arca_spark.tables.raw import local_frame
+from arca_spark.runtime.columns import OCCASION_REACH, OCCASIONS
+from arca_spark.spark.frames import local_frame
 from arca_spark.tables.schemas import plain
 
 _THURSDAY = 3

@@ -7,13 +7,13 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import PAST_DEVICE_FORECASTS, SERIES, VERSION_MARKET, VERSION_SERIES
 from arca_spark.errors import Findings
 from arca_spark.features.devices import set_day, summed_over_sets
 from arca_spark.features.discounts import with_days_on_sale, with_sibling_discounts
 from arca_spark.features.grid import LAUNCH, MARKET_DAY, PRODUCT_DAY, Grid
 from arca_spark.features.scope import report_missing_accessories
-from arca_spark.tables.raw import local_frame
+from arca_spark.runtime.columns import PAST_DEVICE_FORECASTS, SERIES, VERSION_MARKET, VERSION_SERIES
+from arca_spark.spark.frames import local_frame
 
 BROADCAST_ROWS = 600_000
 

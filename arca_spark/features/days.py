@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import VERSION_SERIES
-from arca_spark.exact import MILLIONTHS
 from arca_spark.features.edits import Edits
 from arca_spark.features.plans import Plans
 from arca_spark.features.span import Span
-from arca_spark.tables.raw import stacked
+from arca_spark.runtime.columns import VERSION_SERIES
+from arca_spark.spark.exact import MILLIONTHS
+from arca_spark.spark.frames import stacked
 
 SO_FAR = "OVER (PARTITION BY program_id, series_id ORDER BY date ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)"
 

@@ -6,8 +6,8 @@ import pandas as pd
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import DEVICE_FORECASTS, PAST_DEVICE_FORECASTS, VERSION_SERIES
-from arca_spark.exact import exact_sum, weighted_mean
+from arca_spark.runtime.columns import DEVICE_FORECASTS, PAST_DEVICE_FORECASTS, VERSION_SERIES
+from arca_spark.spark.exact import exact_sum, weighted_mean
 
 
 def device_sets(pairs: pd.DataFrame, countries: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:

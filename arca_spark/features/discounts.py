@@ -2,8 +2,8 @@
 
 from pyspark.sql import DataFrame
 
-from arca_spark.exact import MILLIONTHS
 from arca_spark.features.days import SO_FAR
+from arca_spark.spark.exact import MILLIONTHS
 
 _RANKED = "PARTITION BY program_id, date ORDER BY offered NULLS LAST"
 _SAME_DAY = f"OVER ({_RANKED} ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)"

@@ -8,9 +8,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import CALENDAR, PLANNED_DEVICE_FORECASTS, SERIES, VERSION_MARKET, VERSION_SERIES
 from arca_spark.errors import Findings
-from arca_spark.exact import exact_sum
 from arca_spark.features.calendar import calendar, holiday_calendars
 from arca_spark.features.days import product_days
 from arca_spark.features.devices import device_sets
@@ -19,10 +17,12 @@ from arca_spark.features.launches import with_launch_priors
 from arca_spark.features.plans import Plans
 from arca_spark.features.scope import series_in_scope
 from arca_spark.features.span import Span
-from arca_spark.session import cores
-from arca_spark.settings.schema import FeatureSettings
+from arca_spark.runtime.columns import CALENDAR, PLANNED_DEVICE_FORECASTS, SERIES, VERSION_MARKET, VERSION_SERIES
+from arca_spark.settings.features import FeatureSettings
+from arca_spark.spark.exact import exact_sum
+from arca_spark.spark.frames import local_frame
+from arca_spark.spark.session import cores
 from arca_spark.tables.inputs import Inputs
-from arca_spark.tables.raw import local_frame
 
 PRODUCT_DAY = ["active", "units", "price", "discount", "price_planned", "cannot_ship"]
 MARKET_DAY = ["coalesce(market_units, units * 0) AS market_units", *CALENDAR, "next_holiday", "event"]

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from arca_spark.columns import MARKET, VERSION_MARKET, VERSION_SERIES
 from arca_spark.features.scope import DAY
 from arca_spark.features.span import Span
+from arca_spark.runtime.columns import MARKET, VERSION_MARKET, VERSION_SERIES
 
 PRIORS = ["launch_units", "launch_attach_rate"]
 YOUNG_DAYS = 91

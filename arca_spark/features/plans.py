@@ -8,10 +8,10 @@ from datetime import date, timedelta
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import MARKET, ORIGIN_STEP, PLANNED_DEVICE_FORECASTS, TRAINED_LEADS, VERSION_SERIES
 from arca_spark.features.span import Span
+from arca_spark.runtime.columns import MARKET, ORIGIN_STEP, PLANNED_DEVICE_FORECASTS, TRAINED_LEADS, VERSION_SERIES
+from arca_spark.spark.frames import local_frame
 from arca_spark.tables.inputs import Plan
-from arca_spark.tables.raw import local_frame
 
 KNOWN_IN_ADVANCE = date(1800, 1, 1)
 _END_OF_TIME = date(9999, 1, 1)

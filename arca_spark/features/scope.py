@@ -4,13 +4,13 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import VERSION_MARKET, VERSION_SERIES
 from arca_spark.errors import Findings, InputError, examples
-from arca_spark.exact import exact_sum
 from arca_spark.features.plans import Plans
 from arca_spark.features.span import Span
+from arca_spark.runtime.columns import VERSION_MARKET, VERSION_SERIES
+from arca_spark.spark.exact import exact_sum
+from arca_spark.spark.frames import stacked
 from arca_spark.tables.inputs import Inputs
-from arca_spark.tables.raw import stacked
 
 # For this long a product or market counts as launching, and is expected where it has not sold yet.
 LAUNCH_DAYS = pd.Timedelta(days=56)

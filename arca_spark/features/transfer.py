@@ -12,8 +12,8 @@ from pandas.api.extensions import take
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import CALENDAR, VERSION_SERIES
-from arca_spark.tables.raw import local_frame
+from arca_spark.runtime.columns import CALENDAR, VERSION_SERIES
+from arca_spark.spark.frames import local_frame
 
 _OF_PRODUCT = [*VERSION_SERIES, "program", "device_type", "launch_basis", "launch_units", "launch_attach_rate"]
 _OF_DAY = ["market_units", *CALENDAR, "next_holiday", "event"]

@@ -1,11 +1,11 @@
 """`arca accuracy`: how the published forecasts did, now that sales have caught up with them."""
 
 from arca_spark.errors import InputError
-from arca_spark.evaluation import accessories
 from arca_spark.evaluation.versions import scored_windows
+from arca_spark.forecasters.accessories import scoring as accessories
 from arca_spark.pipelines.job import Request, checked_input, open_job
 from arca_spark.pipelines.scoring import Scored, publish_metrics, score
-from arca_spark.settings.schema import QuantileSettings
+from arca_spark.settings.models import QuantileSettings
 
 
 def run_accuracy(folder: str, request: Request) -> Scored:

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from datetime import date
 
-from arca_spark.columns import SERIES
-from arca_spark.evaluation import accessories
 from arca_spark.evaluation.versions import checked_versions, monthly_versions, scored_windows
-from arca_spark.models.explained import BASELINES
-from arca_spark.models.pool_job import PoolJob
+from arca_spark.forecasters.accessories import scoring as accessories
+from arca_spark.forecasters.accessories.explained import BASELINES
+from arca_spark.forecasters.accessories.featuring import features_for
+from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.pipelines import pool_reports
 from arca_spark.pipelines.job import Request, checked_input, open_job
 from arca_spark.pipelines.scoring import Scored, publish_metrics, score
-from arca_spark.pipelines.stages import features_for
+from arca_spark.runtime.columns import SERIES
 from arca_spark.settings import Settings
 from arca_spark.tables.inputs import Inputs
 

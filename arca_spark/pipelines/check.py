@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from datetime import date
 
-from arca_spark.columns import MARKET
 from arca_spark.errors import Findings
-from arca_spark.models.pools import training_pools
+from arca_spark.forecasters.accessories.featuring import features_for
+from arca_spark.forecasters.accessories.pools import training_pools
+from arca_spark.forecasters.accessories.training import refuse_huge_pools
 from arca_spark.pipelines.job import checked_input, started_spark
-from arca_spark.pipelines.stages import features_for, refuse_huge_pools
-from arca_spark.progress import Progress
+from arca_spark.runtime.columns import MARKET
+from arca_spark.runtime.progress import Progress
 from arca_spark.settings import Settings
 from arca_spark.tables import schemas
 from arca_spark.tables.inputs import Inputs, TableSummary

@@ -3,10 +3,10 @@
 from datetime import date, timedelta
 
 from arca_spark.errors import InputError
-from arca_spark.session import start_spark
 from arca_spark.settings.schema import DemoSettings
 from arca_spark.simulation.business import simulate
 from arca_spark.simulation.world import FIRST_FORECAST_DAY
+from arca_spark.spark.session import start_spark
 from arca_spark.tables.storage import locate
 
 # Enough to show a backtest, and few enough for a laptop.

@@ -8,18 +8,18 @@ from typing import Any, get_args
 import pandas as pd
 from pyspark.sql import functions as F
 
-from arca_spark.evaluation import accessories
 from arca_spark.evaluation.metrics import Scoring
 from arca_spark.evaluation.versions import scored_windows
 from arca_spark.features.ccad import Features
-from arca_spark.models.explained import BASELINES
-from arca_spark.models.pool_job import PoolJob
+from arca_spark.forecasters.accessories import scoring as accessories
+from arca_spark.forecasters.accessories.explained import BASELINES
+from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.pipelines.backtest import choose_versions
 from arca_spark.pipelines.job import Job, Receipt, Request, checked_input, open_job
 from arca_spark.settings.loading import changed
-from arca_spark.settings.schema import Level
+from arca_spark.settings.models import Level
+from arca_spark.spark.frames import local_frame
 from arca_spark.tables.inputs import Inputs
-from arca_spark.tables.raw import local_frame
 from arca_spark.tracking.run import key
 
 LEVELS = list(get_args(Level))

@@ -12,15 +12,15 @@ from pyspark.sql import DataFrame
 
 from arca_spark.errors import RunError
 from arca_spark.features.ccad import Features, accessories_in
-from arca_spark.models.pool_job import PoolJob
+from arca_spark.forecasters.accessories.training import Results
+from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.pipelines import pool_reports
 from arca_spark.pipelines.job import Job, Receipt, Request, checked_input, open_job, started_spark
 from arca_spark.pipelines.reuse import features_basis, reusable_version
-from arca_spark.pipelines.stages import Results
 from arca_spark.pipelines.stored_models import stored_models
 from arca_spark.settings.loading import changed
-from arca_spark.tables.model_files import write_model_folder
-from arca_spark.tables.output import published_in
+from arca_spark.tables.publish.model_files import write_model_folder
+from arca_spark.tables.publish.output import published_in
 
 FEATURE_TABLES = ["products", "features"]
 _PRODUCT_COLUMNS = ["asin", "name", "kind", "program", "device_type"]

@@ -12,16 +12,17 @@ from pyspark.sql import SparkSession
 from arca_spark import __version__
 from arca_spark.errors import Findings
 from arca_spark.features.ccad import Features
-from arca_spark.head_start import start_spark_and_libraries
-from arca_spark.models.pool_job import PoolJob
-from arca_spark.pipelines.stages import Results, accessory_needs, features_for, run_pools
-from arca_spark.progress import Progress
-from arca_spark.session import start_spark
+from arca_spark.forecasters.accessories.featuring import accessory_needs, features_for
+from arca_spark.forecasters.accessories.training import Results, run_pools
+from arca_spark.forecasters.accessories.worker import PoolJob
+from arca_spark.pipelines.head_start import start_spark_and_libraries
+from arca_spark.runtime.progress import Progress
+from arca_spark.runtime.summary import Summary
 from arca_spark.settings import Settings
 from arca_spark.settings.loading import flatten
-from arca_spark.summary import Summary
+from arca_spark.spark.session import start_spark
 from arca_spark.tables.inputs import Inputs
-from arca_spark.tables.output import Output, open_output
+from arca_spark.tables.publish.output import Output, open_output
 from arca_spark.tables.reading import read_folder
 from arca_spark.tables.schemas import Needs
 from arca_spark.tables.storage import LocalStorage

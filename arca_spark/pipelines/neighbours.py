@@ -6,14 +6,14 @@ from datetime import date
 
 from pyspark.sql import DataFrame
 
-from arca_spark.devices.job import Devices
-from arca_spark.evaluation.neighbour import Description, Neighbour
-from arca_spark.groups import Groups, input_errors_from_workers, table_of
-from arca_spark.outlook.job import Outlook
+from arca_spark.forecasters.contract import Description, Neighbour
+from arca_spark.forecasters.devices.forecaster import Devices
+from arca_spark.forecasters.outlook.forecaster import Outlook
+from arca_spark.forecasters.sell_in.forecaster import SellIn
 from arca_spark.pipelines.job import Job, Outcome, Request, checked_input, open_job, started_spark
-from arca_spark.sell_in.job import SellIn
+from arca_spark.spark.groups import Groups, input_errors_from_workers, table_of
 from arca_spark.tables import schemas
-from arca_spark.tables.output import published_in
+from arca_spark.tables.publish.output import published_in
 from arca_spark.tables.reading import input_files
 from arca_spark.tracking.run import key
 

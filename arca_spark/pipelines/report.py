@@ -17,9 +17,9 @@ from arca_spark.report.neighbours import TABLES, Neighbours
 from arca_spark.report.sections import scenarios
 from arca_spark.scenario.file import checked_name
 from arca_spark.settings import Settings
-from arca_spark.tables import spreadsheets
-from arca_spark.tables.output import Output, published_in
-from arca_spark.tables.raw import local_frame
+from arca_spark.spark.frames import local_frame
+from arca_spark.tables.publish import spreadsheets
+from arca_spark.tables.publish.output import Output, published_in
 from arca_spark.tables.reading import read_folder
 from arca_spark.tables.schemas import PRODUCTS_ALONE
 from arca_spark.tables.storage import locate

@@ -4,10 +4,10 @@ import hashlib
 from datetime import date
 
 from arca_spark import __version__
-from arca_spark.pipelines.stages import accessory_needs
-from arca_spark.session import start_spark
+from arca_spark.forecasters.accessories.featuring import accessory_needs
 from arca_spark.settings import Settings
-from arca_spark.tables.output import Output
+from arca_spark.spark.session import start_spark
+from arca_spark.tables.publish.output import Output
 from arca_spark.tables.reading import input_files
 
 

@@ -9,23 +9,23 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark import __version__
-from arca_spark.columns import MARKET, SERIES
 from arca_spark.errors import Findings
 from arca_spark.features.edits import Edits
 from arca_spark.features.grid import Grid
-from arca_spark.models.pool_job import PoolJob
+from arca_spark.forecasters.accessories.featuring import features_for
+from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.pipelines.job import Job, Outcome, Request, checked_input, open_job, started_spark
-from arca_spark.pipelines.stages import features_for
 from arca_spark.pipelines.stored_models import stored_models
+from arca_spark.runtime.columns import MARKET, SERIES
+from arca_spark.runtime.summary import MOST_ROWS, Summary, summary
 from arca_spark.scenario.edits import ScenarioEdits
 from arca_spark.scenario.file import Scenario
 from arca_spark.scenario.override import overridden
 from arca_spark.scenario.selection import select
 from arca_spark.settings import Settings
 from arca_spark.settings.loading import changed
-from arca_spark.summary import MOST_ROWS, Summary, summary
 from arca_spark.tables.inputs import Inputs
-from arca_spark.tables.output import published_in
+from arca_spark.tables.publish.output import published_in
 
 # These come from the baseline, whatever the command was given.
 _BASELINE_SETTINGS = ("horizon", "features", "model", "quantiles", "devices")

@@ -7,8 +7,8 @@ from datetime import date
 import pandas as pd
 from pyspark.sql import DataFrame
 
-from arca_spark.evaluation.accessories import beside_actuals, total_coverage
 from arca_spark.evaluation.metrics import Scoring
+from arca_spark.forecasters.accessories.scoring import beside_actuals, total_coverage
 from arca_spark.pipelines.job import Job, Receipt
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tracking.run import key

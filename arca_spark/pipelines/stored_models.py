@@ -8,11 +8,11 @@ from pathlib import Path
 from pyspark.sql import DataFrame
 
 from arca_spark.errors import InputError
-from arca_spark.models.pool_job import MODELS_SCHEMA
+from arca_spark.forecasters.accessories.worker import MODELS_SCHEMA
 from arca_spark.pipelines.job import Job
 from arca_spark.settings.loading import parse_version
-from arca_spark.tables.model_files import read_model_folder
-from arca_spark.tables.raw import local_frame
+from arca_spark.spark.frames import local_frame
+from arca_spark.tables.publish.model_files import read_model_folder
 from arca_spark.tracking.model import download_models
 
 

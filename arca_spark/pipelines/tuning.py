@@ -11,14 +11,14 @@ from pyspark.sql import DataFrame
 
 from arca_spark.errors import InputError
 from arca_spark.evaluation import tuning
-from arca_spark.groups import unpack
+from arca_spark.forecasters.sell_in.forecaster import SellIn
 from arca_spark.pipelines import neighbours
 from arca_spark.pipelines.backtest import choose_versions
 from arca_spark.pipelines.experiments import LEVELS, Laboratory, accessory_scoring
 from arca_spark.pipelines.job import Job, Receipt, Request, checked_input, open_job
-from arca_spark.redaction import redact_all
-from arca_spark.sell_in.job import SellIn
+from arca_spark.runtime.redaction import redact_all
 from arca_spark.settings.loading import changed
+from arca_spark.spark.groups import unpack
 
 ACCESSORY_SPACE: tuning.Space = {
     "model.attach_rate.level": LEVELS,

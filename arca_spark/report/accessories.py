@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from arca_spark.columns import MARKET, SERIES
 from arca_spark.report.accuracy import product_accuracy
 from arca_spark.report.attention import attention
 from arca_spark.report.curves import HISTORY_DAYS, RATE_WEEKS, Curves
 from arca_spark.report.packing import columns
 from arca_spark.report.series import CHANGES, Window, series_changes, series_totals, shared_days, window
-from arca_spark.tables.output import Output
+from arca_spark.runtime.columns import MARKET, SERIES
+from arca_spark.tables.publish.output import Output
 
 OTHER_PROGRAMS = "(smaller programs)"
 _GROUP = [*MARKET, "program"]

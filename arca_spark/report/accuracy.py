@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 from pyspark.sql import DataFrame
 
-from arca_spark.columns import MARKET, SERIES
 from arca_spark.report.packing import columns
-from arca_spark.summary import STAGES
-from arca_spark.tables.output import Output
+from arca_spark.runtime.columns import MARKET, SERIES
+from arca_spark.runtime.summary import STAGES
+from arca_spark.tables.publish.output import Output
 
 MOST_PROGRAMS = 40
 _FIGURES = ["wmape", "wbias", "units"]

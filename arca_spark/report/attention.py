@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from arca_spark.columns import SERIES
+from arca_spark.runtime.columns import SERIES
 
 FALLBACKS = {
     "fallback_mean": "The model failed in this market, so this is the mean of the last 28 days.",

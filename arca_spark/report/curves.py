@@ -8,11 +8,11 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import MARKET, SERIES
 from arca_spark.report.packing import rounded
 from arca_spark.report.series import Window
-from arca_spark.tables.output import Output
-from arca_spark.tables.raw import local_frame
+from arca_spark.runtime.columns import MARKET, SERIES
+from arca_spark.spark.frames import local_frame
+from arca_spark.tables.publish.output import Output
 
 HISTORY_DAYS = 91
 RATE_WEEKS = 26

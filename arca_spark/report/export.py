@@ -3,7 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import SERIES
+from arca_spark.runtime.columns import SERIES
 
 _ADDED = ["forecast", "device_forecast", "residual", "arca_forecast", "direct_forecast", "baseline", "difference"]
 

@@ -12,8 +12,8 @@ from pyspark.sql import functions as F
 
 from arca_spark.report.packing import columns
 from arca_spark.report.sections import Section, Style, chart, trace
-from arca_spark.summary import Summary, summary
-from arca_spark.tables.output import Output
+from arca_spark.runtime.summary import Summary, summary
+from arca_spark.tables.publish.output import Output
 
 MOST_VIEWS = 60
 MOST_IN_HEAT_MAP = 40

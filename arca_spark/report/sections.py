@@ -8,8 +8,8 @@ from typing import Any, Literal
 import pandas as pd
 
 from arca_spark.report.packing import rounded
-from arca_spark.summary import Summary
-from arca_spark.tables.output import Output
+from arca_spark.runtime.summary import Summary
+from arca_spark.tables.publish.output import Output
 
 MOST_SCENARIOS = 20
 Style = Literal["actual", "forecast", "other", "mark", "low", "high", "bar"]

@@ -7,8 +7,8 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import SERIES
-from arca_spark.tables.output import Output
+from arca_spark.runtime.columns import SERIES
+from arca_spark.tables.publish.output import Output
 
 _OFF_SALE = "method IN ('not_launched', 'ended')"
 _PARTS = {

@@ -8,9 +8,9 @@ import pandas as pd
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.columns import SERIES
 from arca_spark.errors import Findings, InputError, examples
 from arca_spark.features.edits import Edits
+from arca_spark.runtime.columns import SERIES
 from arca_spark.scenario.file import Amount
 from arca_spark.scenario.selection import Selected
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from arca_spark.models.arca import Arca, Prediction
-from arca_spark.models.blend import blend
-from arca_spark.models.panel import Panel
-from arca_spark.models.residual import arca_forecast
+from arca_spark.anchor.panel import Panel
+from arca_spark.forecasters.accessories.model import Arca, Prediction
+from arca_spark.forecasters.accessories.stages.blend import blend
+from arca_spark.forecasters.accessories.stages.residual import arca_forecast
 
 
 def overridden(panel: Panel, model: Arca, prediction: Prediction) -> Prediction:

@@ -7,8 +7,8 @@ import pandas as pd
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from arca_spark.columns import SERIES
 from arca_spark.errors import Findings, InputError, examples
+from arca_spark.runtime.columns import SERIES
 from arca_spark.scenario.file import SELECTORS, Change
 
 _KIND = {"device_forecast": "device", "attach_rate": "accessory"}

@@ -10,8 +10,9 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from arca_spark.errors import InputError
-from arca_spark.redaction import redact
-from arca_spark.settings.schema import Settings, TableSource
+from arca_spark.runtime.redaction import redact
+from arca_spark.settings.input import TableSource
+from arca_spark.settings.schema import Settings
 
 
 class _Loader(yaml.SafeLoader):

@@ -1,6 +1,12 @@
 """What all groups of settings share."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+MAX_HORIZON = 730
+
+Days = Annotated[int, Field(ge=1, le=MAX_HORIZON)]
 
 
 class Section(BaseModel):

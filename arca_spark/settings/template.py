@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from pydantic import BaseModel
 
-from arca_spark.redaction import redact_all
+from arca_spark.runtime.redaction import redact_all
 
 
 def commented_yaml(settings: BaseModel) -> str:

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from pyspark.sql import DataFrame, SparkSession
 
 from arca_spark.errors import Findings, InputError
-from arca_spark.settings.schema import InputSettings
-from arca_spark.tables.checking import check
+from arca_spark.settings.input import InputSettings
+from arca_spark.tables.check.checking import check
 from arca_spark.tables.inputs import Inputs
-from arca_spark.tables.parquet_files import open_parquet
-from arca_spark.tables.raw import RawTable, from_columns
+from arca_spark.tables.read.parquet_files import open_parquet
+from arca_spark.tables.read.raw import RawTable, from_columns
+from arca_spark.tables.read.source import Source, find_source, table_settings
+from arca_spark.tables.read.text_files import open_text
+from arca_spark.tables.read.workbooks import open_workbooks
 from arca_spark.tables.schemas import ACCESSORIES, TABLES, HeaderMatcher, Needs
-from arca_spark.tables.source import Source, find_source, table_settings
 from arca_spark.tables.storage import Entry, locate
-from arca_spark.tables.text_files import open_text
-from arca_spark.tables.workbooks import open_workbooks
 
 _OPENERS = {"text": open_text, "parquet": open_parquet, "workbook": open_workbooks}
 

@@ -15,7 +15,7 @@ from py4j.protocol import Py4JJavaError
 from pyspark.sql import SparkSession
 
 from arca_spark.errors import InputError, RunError
-from arca_spark.redaction import redact
+from arca_spark.runtime.redaction import redact
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from arca_spark import __version__
 from arca_spark.errors import Findings, RunError
-from arca_spark.redaction import redact, redact_all
+from arca_spark.runtime.redaction import redact, redact_all
 from arca_spark.tracking.store import Store, import_mlflow
 
 LONGEST_PARAMETER = 6000

@@ -11,7 +11,7 @@ from types import ModuleType
 from urllib.parse import quote, urlsplit
 
 from arca_spark.errors import RunError
-from arca_spark.redaction import redact
+from arca_spark.runtime.redaction import redact
 from arca_spark.settings.schema import TrackingSettings
 
 ANSWER_WITHIN_SECONDS = 5

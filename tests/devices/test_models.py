@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
 
-from arca_spark.devices import monthly
-from arca_spark.devices.choice import choose, improvement
+from arca_spark.forecasters.devices import monthly
+from arca_spark.forecasters.devices.choice import choose, improvement
 from arca_spark.simulation.searches import simulate_searches
 from tests import neighbours
 

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from arca_spark.errors import InputError
-from arca_spark.models import arca, archive
-from arca_spark.models.pool_job import PoolJob
+from arca_spark.forecasters.accessories import archive
+from arca_spark.forecasters.accessories import model as arca
+from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.settings import Settings, load_settings
 from tests import planted
 from tests.planted import days

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from arca_spark.models.demand import Demand
-from arca_spark.models.device_forecast import device_forecasts
-from arca_spark.models.panel import Panel
+from arca_spark.anchor.demand import Demand
+from arca_spark.anchor.device_forecast import device_forecasts
+from arca_spark.anchor.panel import Panel
 from tests import planted
 from tests.planted import days
 

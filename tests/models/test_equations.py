@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from arca_spark.models.attach_rate import attach_rate
-from arca_spark.models.blend import blend, correlation, correlation_weight
-from arca_spark.models.outliers import corrected, is_outlier
-from arca_spark.models.panel import Panel
-from arca_spark.models.paper import Paper
-from arca_spark.models.residual import arca_forecast, residual
-from arca_spark.settings.schema import OutlierSettings
+from arca_spark.anchor.panel import Panel
+from arca_spark.forecasters.accessories.recipes.paper import Paper
+from arca_spark.forecasters.accessories.stages.attach_rate import attach_rate
+from arca_spark.forecasters.accessories.stages.blend import blend, correlation, correlation_weight
+from arca_spark.forecasters.accessories.stages.outliers import corrected, is_outlier
+from arca_spark.forecasters.accessories.stages.residual import arca_forecast, residual
+from arca_spark.settings.models import OutlierSettings
 from tests import planted
 
 a = np.array

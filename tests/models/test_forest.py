@@ -1,8 +1,8 @@
 import numpy as np
 from sklearn import tree
 
-from arca_spark.models.forest import fit_forest
-from arca_spark.settings.schema import ForestSettings
+from arca_spark.learning.forest import fit_forest
+from arca_spark.settings.models import ForestSettings
 
 RANDOM = np.random.default_rng(0)
 X = RANDOM.normal(size=(900, 4)).astype(np.float32)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from arca_spark.models.demand import Demand
-from arca_spark.models.level import fading_sums
-from arca_spark.models.panel import Panel
+from arca_spark.anchor.demand import Demand
+from arca_spark.anchor.level import fading_sums
+from arca_spark.anchor.panel import Panel
 from tests import planted
 
 

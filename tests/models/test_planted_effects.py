@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from arca_spark.columns import PAST_DEVICE_FORECASTS
+from arca_spark.runtime.columns import PAST_DEVICE_FORECASTS
 from tests import planted
 from tests.planted import days, forecast
 

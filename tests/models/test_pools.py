@@ -1,8 +1,8 @@
 import pandas as pd
 
-from arca_spark.groups import balanced
-from arca_spark.models.pools import scoring_pools, training_pools
+from arca_spark.forecasters.accessories.pools import scoring_pools, training_pools
 from arca_spark.settings import load_settings
+from arca_spark.spark.groups import balanced
 
 
 def accessories(country, programs, each):

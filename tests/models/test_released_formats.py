@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from arca_spark.models.pool_job import PoolJob
+from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.settings import Settings
 from tests import planted
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from arca_spark.outlook.autoregression import Autoregression
-from arca_spark.outlook.diagnostics import effective_draws, r_hat
-from arca_spark.outlook.model import FIRST_GROWTH_SPREAD, FIRST_LEVEL_SPREAD, Model, Parameters, Problem
+from arca_spark.forecasters.outlook.autoregression import Autoregression
+from arca_spark.forecasters.outlook.diagnostics import effective_draws, r_hat
+from arca_spark.forecasters.outlook.model import FIRST_GROWTH_SPREAD, FIRST_LEVEL_SPREAD, Model, Parameters, Problem
 from arca_spark.settings.neighbours import OutlookSettings
 
 MONTHS, NOW, MISSING = 19, 17, 14

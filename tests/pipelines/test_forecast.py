@@ -6,12 +6,13 @@ import pandas as pd
 import pytest
 
 from arca_spark.errors import Findings, InputError, RunError
-from arca_spark.models.pool_job import PoolJob
-from arca_spark.models.pools import training_pools
-from arca_spark.pipelines import forecast, reuse, stages
-from arca_spark.session import start_spark
+from arca_spark.forecasters.accessories import training as stages
+from arca_spark.forecasters.accessories.pools import training_pools
+from arca_spark.forecasters.accessories.worker import PoolJob
+from arca_spark.pipelines import forecast, reuse
 from arca_spark.settings import Settings, load_settings
-from arca_spark.tables.output import published_in
+from arca_spark.spark.session import start_spark
+from arca_spark.tables.publish.output import published_in
 from tests import shop
 from tests.planted import assert_explained
 

@@ -2,7 +2,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from arca_spark.tables import spreadsheets
+from arca_spark.tables.publish import spreadsheets
 from tests import shop
 from tests.report.conftest import HOSTILE
 

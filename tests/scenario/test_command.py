@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from arca_spark import Settings
-from arca_spark.models.pool_job import PoolJob
+from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.scenario.override import overridden
 from tests import planted, shop
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from arca_spark.sell_in import job
+from arca_spark.forecasters.sell_in import forecaster as job
 from arca_spark.simulation.retailers import simulate_retailers
 from tests import shop
 

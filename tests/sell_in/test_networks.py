@@ -7,8 +7,8 @@ import torch
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from arca_spark.sell_in.distributions import HurdleGammaOutput, ZeroInflatedNegativeBinomialOutput
-from arca_spark.sell_in.results import STAGES
+from arca_spark.forecasters.sell_in.distributions import HurdleGammaOutput, ZeroInflatedNegativeBinomialOutput
+from arca_spark.forecasters.sell_in.worker import STAGES
 from arca_spark.simulation.retailers import simulate_retailers
 from tests import neighbours
 
@@ -56,5 +56,5 @@ def test_only_the_networks_load_torch():
 for module in pkgutil.walk_packages(arca_spark.__path__, "arca_spark."):
     if not module.name.endswith(("__main__", ".deepar", ".distributions")):
         __import__(module.name)
-print("arca_spark.sell_in.category" in sys.modules, "torch" in sys.modules)"""
+print("arca_spark.forecasters.sell_in.category" in sys.modules, "torch" in sys.modules)"""
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "True False\n"

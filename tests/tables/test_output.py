@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from arca_spark.errors import InputError, RunError
-from arca_spark.tables import lock
-from arca_spark.tables.output import Output, open_output
+from arca_spark.tables.publish import lock
+from arca_spark.tables.publish.output import Output, open_output
 from arca_spark.tables.storage import HadoopStorage, LocalStorage
 
 FIRST, SECOND = date(2025, 1, 1), date(2025, 1, 2)
@@ -74,7 +74,8 @@ def test_a_kill_at_any_step_leaves_the_old_version_or_the_new_one(spark, tmp_pat
 
 def test_a_second_run_waits_and_a_killed_one_lets_go(spark, tmp_path):
     hold = """import sys, time
-from arca_spark.tables import lock, storage
+from arca_spark.tables.publish import lock
+from arca_spark.tables import storage
 with lock.locked(storage.LocalStorage(), sys.argv[1], print): print(flush=True); time.sleep(60)"""
     with subprocess.Popen([sys.executable, "-c", hold, tmp_path], stdout=subprocess.PIPE) as holder:
         holder.stdout.readline()

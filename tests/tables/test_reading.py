@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from arca_spark import InputError, load_settings
-from arca_spark.tables import text_files, workbooks
+from arca_spark.tables.read import text_files, workbooks
 from arca_spark.tables.reading import read_folder
 
 SALES = """date,country,channel,asin,units,price

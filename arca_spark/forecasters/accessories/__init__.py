@@ -1,0 +1,1 @@
+"""Accessory forecasts, after "ARCA: Forecasting Demand for Device Accessories at Amazon"."""

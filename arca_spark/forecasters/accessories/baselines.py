@@ -1,0 +1,40 @@
+"""The simple forecasts that every backtest holds the models against."""
+
+import numpy as np
+import pandas as pd
+
+from arca_spark.anchor.panel import Panel
+from arca_spark.forecasters.accessories.stages.attach_rate import attach_rate
+from arca_spark.runtime.arrays import ratio
+
+MEAN_DAYS = 28
+MEDIAN_RATE_DAYS = 60
+
+
+def _last_known(panel: Panel, days: int) -> slice:
+    """A late feed moves the window back, so that it is never empty."""
+    known = np.flatnonzero(panel.observed.any(0))
+    end = int(known[-1]) + 1 if len(known) else panel.now
+    return slice(max(end - days, 0), end)
+
+
+def recent_attach_rates(panel: Panel, days: int) -> pd.DataFrame:
+    rates = attach_rate(np.where(panel.observed, panel["units"], np.nan), panel.filled("device_units"))
+    return pd.DataFrame(rates[:, _last_known(panel, days)])
+
+
+def recent_mean(panel: Panel) -> np.ndarray:
+    window = _last_known(panel, MEAN_DAYS)
+    return ratio((panel.filled("units") * panel.observed)[:, window].sum(1), panel.observed[:, window].sum(1))
+
+
+def baselines(panel: Panel) -> dict[str, np.ndarray]:
+    """Each has a row per product and a column per day of the horizon."""
+    ahead, week = np.arange(panel.now, panel.shape[1]), _last_known(panel, 7)
+    same_weekday = np.maximum(week.stop - 7 + (ahead - week.stop) % 7, 0)
+    median = recent_attach_rates(panel, MEDIAN_RATE_DAYS).median(axis=1).fillna(0).to_numpy()
+    return {
+        "seasonal_naive": panel.filled("units")[:, same_weekday],
+        "mean_28_days": np.repeat(recent_mean(panel)[:, None], len(ahead), axis=1),
+        "median_attach_rate": median[:, None] * panel.filled("device_forecast")[:, ahead],
+    }

@@ -1,0 +1,1 @@
+"""What the stages start from: the paper's features, or an anchor."""

@@ -1,0 +1,117 @@
+"""Trains and scores the pools on Spark. Forecasts, backtests, tuning and the API all come through here."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import DataFrame
+
+from arca_spark.errors import Findings, InputError, RunError, examples
+from arca_spark.features.ccad import Features
+from arca_spark.features.transfer import narrowed, widened
+from arca_spark.forecasters.accessories import worker as pool_job
+from arca_spark.forecasters.accessories.explained import BASELINES, FAILED
+from arca_spark.forecasters.accessories.pools import OVERHEAD, POOL_KEYS, scoring_pools, training_pools
+from arca_spark.runtime.progress import Progress
+from arca_spark.settings import Settings
+from arca_spark.spark.frames import local_frame
+from arca_spark.spark.groups import Groups, input_errors_from_workers, table_of, unpack
+
+# A pool's rows must fit one Python worker: 5,000 accessories with the default history and horizon.
+MAX_POOL_ROWS = 2_105_000
+
+# Runs a table once and returns it ready to be read many times: from a file, or from Spark's cache.
+Keep = Callable[[DataFrame], DataFrame]
+
+
+@dataclass(frozen=True)
+class Results:
+    packed: DataFrame
+    # One per pool: its market, counts, validation sums, importances, and its error if it failed.
+    reports: list[dict[str, Any]]
+
+    @property
+    def with_baselines(self) -> DataFrame:
+        return table_of(self.packed, "forecasts")
+
+    @property
+    def forecasts(self) -> DataFrame:
+        return self.with_baselines.drop(*BASELINES)
+
+    @property
+    def totals(self) -> DataFrame:
+        return table_of(self.packed, "forecast_totals")
+
+    @property
+    def drivers(self) -> DataFrame:
+        return table_of(self.packed, "drivers")
+
+    @property
+    def models(self) -> DataFrame:
+        return unpack(self.packed, "models").drop("task").withColumnRenamed("group", "model_id")
+
+
+def run_pools(
+    features: Features,
+    job: pool_job.PoolJob,
+    keep: Keep,
+    progress: Progress,
+    found: Findings,
+    models: DataFrame | None = None,
+) -> Results:
+    """Trains and forecasts, or with `models` only forecasts."""
+    spark, settings = features.frame.sparkSession, job.settings
+    if models is None:
+        pools = training_pools(features.accessories, settings.model)
+    else:
+        pools = scoring_pools(features.accessories, models.drop("model").toArrow().to_pandas())
+        if len(new := pools[pools["model_id"] < 0]):
+            names = examples(new["country"] + " " + new["channel"])
+            found.warn(f"No stored model for {names}: forecast from recent levels alone. Train again to include them.")
+    refuse_huge_pools(pools, settings)
+    pools = pools.assign(pool=pools["group"])
+    groups, schemas = Groups(spark, pools, ["pool"]), pool_job.schemas(settings)
+    members = features.accessories[[*POOL_KEYS, "asin", "start"]].merge(pools[[*POOL_KEYS, "pool"]])
+    days = narrowed(features.frame, members)
+    if models is None:
+        packed = groups.apply_to_tables(days, lambda rows: job.train(widened(rows)), schemas)
+    else:
+        assigned = local_frame(spark, pools[["model_id", "group"]].drop_duplicates(), "model_id int, `group` int")
+        stored = models.select("model_id", "model").join(assigned, "model_id", "inner")
+        packed = groups.apply_to_tables(
+            days, lambda rows, own: job.score(widened(rows), next(iter(own["model"]), None)), schemas, stored
+        )
+    stage = "Training and forecasting" if models is None else "Forecasting"
+    with progress.stage(stage, groups.count, groups.finished), input_errors_from_workers():
+        packed = keep(packed)
+        rows = unpack(packed, "reports").collect()
+    reports = [json.loads(row.report) | {"version": row.version, "task": row.task} for row in sorted(rows)]
+    _judge_failures(reports, settings.model.max_fallback_share, found)
+    return Results(packed, reports)
+
+
+def refuse_huge_pools(pools: pd.DataFrame, settings: Settings) -> None:
+    sizes = pools.groupby("group")["cost"].sum() - OVERHEAD
+    days = settings.features.training_days + settings.features.warm_up_days + settings.horizon
+    if round(sizes.max()) * days > MAX_POOL_ROWS:
+        pool = pools[pools["group"] == sizes.idxmax()]
+        raise InputError(
+            f"{pool['country'].iloc[0]} {pool['channel'].iloc[0]}, program {examples(pool['program'])}: "
+            f"{sizes.max():,.0f} accessories would be trained together, and {MAX_POOL_ROWS // days:,} is the limit. "
+            "Split the program in products, or use the level `program` for the attach-rate and residual models."
+        )
+
+
+def _judge_failures(reports: list[dict[str, Any]], allowed: float, found: Findings) -> None:
+    for version in sorted({report["version"] for report in reports if "error" in report}):
+        pools = [report for report in reports if report["version"] == version]
+        failed = [report for report in pools if "error" in report]
+        total = sum(report["recent_units"] for report in pools)
+        share = sum(report["recent_units"] for report in failed) / total if total else len(failed) / len(pools)
+        markets = examples(f"{report['country']} {report['channel']}" for report in failed)
+        what = f"The model failed at {version} in {markets}, with {share:.0%} of recent units ({failed[0]['error']})."
+        if share > allowed:
+            raise RunError(f"{what} model.max_fallback_share allows {allowed:.0%}, so nothing was published.")
+        found.warn(f"{what} Those rows have the 28-day mean and the method {FAILED}.")

@@ -1,0 +1,81 @@
+"""What a device forecast and its backtest print and track."""
+
+import pandas as pd
+
+from arca_spark.errors import Findings, InputError, examples
+from arca_spark.forecasters.contract import Description
+from arca_spark.forecasters.devices.choice import improvement
+from arca_spark.runtime.summary import MOST_ROWS, Summary, summary
+
+_STAGES = {
+    "seasonal_naive": "Seasonal naive",
+    "baseline": "Planners, where they have a forecast",
+    "built_in": "Built-in daily forecast",
+    "weekly_without_signals": "Weekly model without signals",
+    "weekly": "Weekly model",
+    "monthly_without_signals": "Monthly model without signals",
+    "monthly": "Monthly model",
+    "forecast": "The forecast",
+}
+
+
+def forecast(
+    quarters: pd.DataFrame, methods: pd.DataFrame, importances: pd.DataFrame, *, found: Findings
+) -> Description:
+    chosen = methods[methods["chosen"]]
+    if chosen.empty:
+        raise InputError("No device has sold before the version and is still on sale. Check --version and end_date.")
+    if len(short := chosen[chosen["method"].str.startswith("fallback")]):
+        found.warn(
+            f"{len(short):,} of {len(chosen):,} device series have too few sales for the weekly and monthly models, "
+            f"and are marked as fallbacks: {examples(short['asin'])}."
+        )
+    totals = quarters.groupby("quarter").agg(
+        days=("days_forecast", "max"), **{name: (name, "sum") for name in ("sold", "forecast", "baseline")}
+    )
+    numbers = {
+        "days": ("Days forecast", "d"),
+        "sold": ("Sold so far", ",.0f"),
+        "forecast": ("Forecast", ",.0f"),
+        "baseline": ("Baseline", ",.0f"),
+    }
+    tables = [summary(totals.reset_index().to_dict("records"), {"quarter": "Quarter"}, numbers), _methods(chosen)]
+    used = importances.merge(chosen[["country", "channel", "asin", "method"]])
+    shares = used.groupby("feature")["importance"].sum().nlargest(MOST_ROWS) / len(
+        used.drop_duplicates(["country", "channel", "asin"])
+    )
+    if len(shares := shares[shares > 0]):
+        rows = shares.reset_index().to_dict("records")
+        tables.append(summary(rows, {"feature": "Feature"}, {"importance": ("Importance", ".0%")}))
+    metrics = {("forecast_units",): totals["forecast"].sum(), ("devices",): len(chosen), ("fallbacks",): len(short)}
+    return Description(tables, metrics | {("importance", str(name)): share for name, share in shares.items()})
+
+
+def _methods(chosen: pd.DataFrame) -> Summary:
+    missed = chosen.assign(**{name: chosen[name] * chosen["units"] for name in ("error", "baseline_error")}, series=1)
+    sums = missed.groupby("method", as_index=False)[["series", "units", "error", "baseline_error"]].sum()
+    sums["improvement"] = improvement(sums["baseline_error"].to_numpy(), sums["error"].to_numpy())
+    sums["error"] /= sums["units"].where(sums["units"] > 0)
+    numbers = {
+        "series": ("Series", ",d"),
+        "error": ("Error in the trials that chose", ".1%"),
+        "improvement": ("Improvement on the baseline", "+.0%"),
+    }
+    return summary(sums.to_dict("records"), {"method": "Method"}, numbers)
+
+
+def backtest(metrics: pd.DataFrame, has_plans: bool) -> Description:
+    overall = metrics[metrics["scope"] == "overall"].set_index("stage")
+    shown = [name for name in _STAGES if name in overall.index and (has_plans or name != "baseline")]
+    rows = overall.loc[shown].assign(name=[_STAGES[name] for name in shown])
+    numbers = {
+        "wmape": ("Error of the horizon's total, %", ".2f"),
+        "wbias": ("Bias %", "+.2f"),
+        "wape": ("WAPE by period", ".3f"),
+        "improvement": ("Improvement", "+.0%"),
+    }
+    tracked = {("stage", stage, name): rows.loc[stage, name] for stage in shown for name in numbers}
+    headline = {(name,): rows.loc["forecast", name] for name in numbers if len(rows)}
+    return Description(
+        [summary(rows.to_dict("records"), {"name": "Stage"}, numbers)], dict([*tracked.items(), *headline.items()])
+    )

@@ -1,0 +1,71 @@
+"""What an outlook and its backtest print and track."""
+
+import numpy as np
+import pandas as pd
+
+from arca_spark.errors import Findings, examples
+from arca_spark.forecasters.contract import Description
+from arca_spark.forecasters.outlook.diagnostics import SETTLED_BELOW
+from arca_spark.runtime.summary import summary
+
+MOST_SERIES = 30
+
+
+def forecast(
+    outlook: pd.DataFrame, history: pd.DataFrame, diagnostics: pd.DataFrame, steered: bool, found: Findings
+) -> Description:
+    published = diagnostics[diagnostics["quantity"].isin(["trend", "forecast"])]
+    if len(unsettled := published[published["r_hat"] > SETTLED_BELOW]):
+        found.warn(
+            f"The sampler has not settled for {examples(unsettled['series'])} (R-hat up to "
+            f"{unsettled['r_hat'].max():.2f}). Raise outlook.draws."
+        )
+    now, last = (
+        rows.sort_values("date").drop_duplicates("series", keep="last").set_index("series")
+        for rows in (history, outlook)
+    )
+    rows = last.assign(
+        **{name: np.expm1(last[name]) for name in ("growth", "trend")},
+        growth_now=np.expm1(now["growth"]),
+        effect=last["forecast"] / last["unconditional_forecast"] - 1,
+    )
+    level = ",.1f" if rows["forecast"].min() < 1000 else ",.0f"
+    numbers = {
+        "growth_now": ("Growth now", "+.1%"),
+        "growth": ("Growth then", "+.1%"),
+        "trend": ("Trend then", "+.1%"),
+        "forecast": ("Level then", level),
+        "p10": ("P10", level),
+        "p90": ("P90", level),
+    }
+    if steered:
+        numbers |= {"unconditional_forecast": ("Unsteered", level), "effect": ("Effect", "+.2%")}
+    shown = rows.sort_index().head(MOST_SERIES).reset_index().to_dict("records")
+    table = summary(shown, {"series": f"Series, to {last['date'].max():%B %Y}"}, numbers)
+    metrics = {
+        ("series", str(series), name): row[name]
+        for series, row in rows.iterrows()
+        for name in ("forecast", "growth", "trend")
+    }
+    checks = {("r_hat",): published["r_hat"].max(), ("effective_draws",): published["effective_draws"].min()}
+    return Description([table], dict([*metrics.items(), *checks.items()]))
+
+
+def backtest(metrics: pd.DataFrame) -> Description:
+    scored = metrics[metrics["scope"] == "series"]
+    rows = 100 * scored.pivot(index="series", columns="stage", values="mape")
+    rows = rows.join(scored[scored["stage"] == "forecast"].set_index("series")[["bias", "within_p10_p90"]])
+    numbers = {
+        "last_year": ("MAPE %: last year again", ".3f"),
+        "last_growth": ("last growth held", ".3f"),
+        "forecast": ("the outlook", ".3f"),
+        "bias": ("Bias", "+.2%"),
+        "within_p10_p90": ("Within P10-P90", ".0%"),
+    }
+    names = {"forecast": "mape_percent", "bias": "bias", "within_p10_p90": "within_p10_p90"}
+    tracked = {
+        ("series", str(series), name): row[column] for series, row in rows.iterrows() for column, name in names.items()
+    }
+    return Description(
+        [summary(rows.head(MOST_SERIES).reset_index().to_dict("records"), {"series": "Series"}, numbers)], tracked
+    )

@@ -1,0 +1,138 @@
+"""The monthly series that the outlook reads, and what can be wrong with them or with the settings about them."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import functions as F
+
+from arca_spark.errors import Findings, examples
+from arca_spark.forecasters.outlook.model import YEAR
+from arca_spark.forecasters.outlook.worker import history_start
+from arca_spark.runtime.periods import Months, calendar_of
+from arca_spark.settings.neighbours import OutlookSettings
+from arca_spark.spark.exact import exact_sum
+from arca_spark.spark.frames import local_frame
+from arca_spark.tables.inputs import Inputs
+
+FEWEST_GROWTH_MONTHS = 12
+# Shops are often shut on a month's first days, so a history that starts this late still has that month.
+LATE_START_DAYS = 3
+SUM_TOLERANCE = 0.01
+
+
+def monthly_totals(inputs: Inputs) -> pd.DataFrame:
+    """A row per month number and a column per series. Days and weeks are added up to the months that they fill."""
+    if "aggregates" in inputs.frames:
+        rows = inputs.frames["aggregates"]
+    else:
+        kinds = inputs.products.assign(
+            series=inputs.products["kind"].map({"device": "devices", "accessory": "accessories"})
+        )
+        sales = inputs.sales.join(
+            F.broadcast(local_frame(inputs.spark, kinds, "asin string, series string")), "asin", "inner"
+        )
+        rows = sales.groupBy("series", "date").agg(exact_sum("units").alias("value"))
+    table = rows.toArrow().to_pandas()
+    calendar, (codes, names) = calendar_of(set(table["date"])), pd.factorize(table["series"], sort=True)
+    source = calendar.covering(table["date"].min(), calendar.floor(table["date"].max(), 1))
+    values, months = (
+        source.sums(codes, table["date"], table["value"], len(names)),
+        Months().covering(*source.edges[[0, -1]]),
+    )
+    if calendar.grain != "month":
+        filled = (months.edges[:-1] + LATE_START_DAYS >= source.edges[0]) & (months.edges[1:] <= source.edges[-1])
+        reported = source.amounts_in(months, 1.0 * np.isfinite(values)) > 0
+        values = np.where(filled & reported, source.amounts_in(months, values), np.nan)
+    return pd.DataFrame(values.T, months.numbers, names)
+
+
+def with_parents(values: pd.DataFrame, settings: OutlookSettings, file: str, found: Findings) -> pd.DataFrame:
+    """A parent that the table lacks is the sum of its children. Every name in the settings must then be a series."""
+    values, known = values.copy(), {*values, *settings.children}
+    named = {
+        "children": [name for children in settings.children.values() for name in children],
+        "factors": [name for loadings in settings.factors.values() for name in loadings],
+        "shocks": [name for shock in settings.shocks for name in shock.series or []],
+        "assumptions": [each.series for each in settings.assumptions],
+        "paths": [each.series for each in settings.paths],
+    }
+    for setting, names in named.items():
+        if unknown := set(names) - known:
+            found.problem(
+                f"Setting outlook.{setting}: {examples(unknown)} not in {file}, which has {examples(known)}. "
+                "Correct the name."
+            )
+    if steered := {*named["assumptions"], *named["paths"]} & set(named["children"]):
+        found.problem(
+            f"Settings outlook.assumptions and paths: {examples(steered)} is a child, and follows its parent. "
+            "Steer that, or take it out of outlook.children."
+        )
+    found.raise_problems()
+
+    def complete(parent: str) -> None:
+        children = settings.children.get(parent, [])
+        for child in children:
+            complete(child)
+        if children:
+            total = values[children].sum(axis=1, skipna=False)
+            values[parent] = values.get(parent, total).fillna(total)
+            if (gap := (total / values[parent] - 1).abs().max()) > SUM_TOLERANCE:
+                found.warn(
+                    f"{file}: the children of {parent!r} miss it by up to {gap:.0%}. They are scaled to add up to it."
+                )
+
+    for parent in settings.children:
+        complete(parent)
+    return values
+
+
+def check_history(
+    values: pd.DataFrame, versions: Sequence[date], settings: OutlookSettings, file: str, found: Findings
+) -> None:
+    for version in versions:
+        known = values[values.index < Months().number(version)]
+        first = history_start(known, version, settings) if known.notna().any(axis=None) else 0
+        known = known[known.index >= first]
+        for name, series in known.items():
+            if len(bad := series[series <= 0]):
+                found.problem(
+                    f"{file}, series {name!r}: the value of {_month(bad.index[0])} is {bad.iloc[0]:g}. Growth is "
+                    "taken on logarithms, so values must be above zero. Leave such a month empty, or add the series "
+                    "to another."
+                )
+            elif (months := series.diff(YEAR).count()) < FEWEST_GROWTH_MONTHS:
+                found.problem(
+                    f"{file}, series {name!r}: {series.count()} whole month(s) before {version}, {months} of them with "
+                    f"the month a year before. The outlook needs {FEWEST_GROWTH_MONTHS} such, which takes two years. "
+                    "Give a longer history in an aggregates table, or leave the series out."
+                )
+        _check_dates(settings, version, first, found)
+        found.raise_problems()
+
+
+def _check_dates(settings: OutlookSettings, version: date, first: int, found: Findings) -> None:
+    now = int(Months().number(version))
+    limits = {
+        "assumptions": (first, [each.by for each in settings.assumptions]),
+        "paths": (now, [month for path in settings.paths for month in path.values]),
+    }
+    for setting, (earliest, months) in limits.items():
+        if outside := [
+            f"{month:%Y-%m}" for month in months if not earliest <= Months().number(month) <= now + 30 * YEAR
+        ]:
+            found.problem(
+                f"Setting outlook.{setting}: {examples(outside)} must lie from {_month(earliest)} to 30 years ahead. "
+                "Correct or remove it."
+            )
+    for shock in settings.shocks:
+        if shock.size is None and min(shock.months) >= version:
+            found.problem(
+                f"Setting outlook.shocks: {shock.name!r} has not happened before {version}, so its size "
+                "cannot be estimated. Give it a size."
+            )
+
+
+def _month(number: int) -> str:
+    return f"{Months().start(number).item():%Y-%m}"

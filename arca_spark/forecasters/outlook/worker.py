@@ -1,0 +1,107 @@
+"""The function that Spark runs for each family of series and version, and the tables that it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from arca_spark.forecasters.outlook.family import Family, Paths
+from arca_spark.forecasters.outlook.model import YEAR
+from arca_spark.runtime.periods import Months, Periods
+from arca_spark.settings.neighbours import OutlookSettings
+
+QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
+PARTS = ["growth", "trend", "cycle", "shocks"]
+STAGES = ["last_year", "last_growth", "forecast"]
+_MONTH = {"version": "date", "date": "date", "series": "string"}
+_UNCONDITIONAL = [f"unconditional_{name}" for name in ("forecast", *QUANTILES, "trend")]
+_SERIES = {"version": "date", "series": "string"}
+SCHEMAS = {
+    "outlook": _MONTH
+    | dict.fromkeys(["forecast", *QUANTILES, *PARTS, *_UNCONDITIONAL, "path"], "double")
+    | {"parent": "string"},
+    "outlook_history": _MONTH | dict.fromkeys(["actual", *QUANTILES, *PARTS], "double"),
+    "outlook_diagnostics": _SERIES | {"quantity": "string", "r_hat": "double", "effective_draws": "double"},
+    "outlook_factors": _SERIES | {"factor": "string", "loading": "double"},
+    "stages": _MONTH | {"step": "int"} | dict.fromkeys(["actual", *STAGES, *QUANTILES], "double"),
+}
+
+
+def history_start(values: pd.DataFrame, version: date, settings: OutlookSettings) -> int:
+    """The number of the first month that is learned from. `values` has a row per month number."""
+    return int(max(values.dropna(how="all").index.min(), Months().number(version) - YEAR * settings.history_years))
+
+
+@dataclass(frozen=True)
+class FamilyJob:
+    # Each group's version and top-level series.
+    groups: Mapping[int, tuple[date, list[str]]]
+    settings: OutlookSettings
+    leap_day: float
+    seed: int
+
+    def __call__(self, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        (version, names), settings = self.groups[rows["group"].iloc[0]], self.settings
+        values, now = rows.pivot(index="month", columns="series", values="value"), int(Months().number(version))
+        known = values[values.index < now]
+        first = history_start(known[names], version, settings)
+        named = [each.by for each in settings.assumptions] + [month for path in settings.paths for month in path.values]
+        end = max([now + settings.horizon, *(int(number) + 1 for number in Months().number(named))])
+        months = Periods(Months(), first, end - first)
+        family = Family(np.log(known.reindex(months.numbers)), months, now - first, settings, self.leap_day, self.seed)
+        family.add(names)
+
+        parents = {child: parent for parent, children in settings.children.items() for child in children}
+        parts = [
+            self._rows(family, name, values[name].reindex(months.numbers)).assign(parent=parents.get(name))
+            for name in family.conditional
+        ]
+        table = pd.concat(parts)
+        ahead = table[table["step"].between(0, settings.horizon - 1)]
+        tables = {
+            "outlook": ahead,
+            "stages": ahead,
+            "outlook_history": table[table["step"] < 0],
+            "outlook_diagnostics": pd.DataFrame(family.diagnostics),
+            "outlook_factors": pd.DataFrame(family.loadings, columns=["series", "factor", "loading"]),
+        }
+        return {name: each.assign(version=version) for name, each in tables.items()}
+
+    def _rows(self, family: Family, name: str, actual: pd.Series) -> pd.DataFrame:
+        starts = family.months.edges[:-1]
+        planned = {
+            month: value for path in self.settings.paths if path.series == name for month, value in path.values.items()
+        }
+        free = {f"unconditional_{column}": values for column, values in _columns(family.unconditional[name]).items()}
+        last_year, last_growth = _carried_forward(family.unconditional[name].logs.mean(0), family.now)
+        return pd.DataFrame(
+            {
+                "date": starts,
+                "series": name,
+                "step": np.arange(len(starts)) - family.now,
+                "actual": actual.to_numpy(),
+                "path": [planned.get(month, np.nan) for month in starts.tolist()],
+                "last_year": last_year,
+                "last_growth": last_growth,
+                **_columns(family.conditional[name]),
+                **free,
+            }
+        )
+
+
+def _columns(paths: Paths) -> dict[str, np.ndarray]:
+    """The forecast is the mean, because means add up from children to parents and quantiles do not."""
+    levels = np.exp(paths.logs)
+    parts = {name: getattr(paths, name).mean(0) for name in PARTS}
+    parts["trend"] = np.where(np.isnan(parts["growth"]), np.nan, parts["trend"])
+    bands = dict(zip(QUANTILES, np.quantile(levels, list(QUANTILES.values()), axis=0), strict=True))
+    return {"forecast": levels.mean(0), **bands, **parts}
+
+
+def _carried_forward(logs: np.ndarray, now: int) -> tuple[np.ndarray, np.ndarray]:
+    """The two simple forecasts: the last year again, and that with the last year-on-year growth."""
+    years, month = np.divmod(np.arange(len(logs)) - now, YEAR)
+    again = logs[now - YEAR + month]
+    return np.exp(again), np.exp(again + (years + 1) * (logs[now - 1] - logs[now - 1 - YEAR]))

@@ -1,0 +1,58 @@
+"""What a sell-in forecast and its backtest print and track."""
+
+import pandas as pd
+
+from arca_spark.errors import Findings, InputError, examples
+from arca_spark.forecasters.contract import Description
+from arca_spark.forecasters.sell_in.ledger import MEASURES
+from arca_spark.runtime.summary import MOST_ROWS, summary
+
+_STAGES = {
+    "exponential_smoothing": "Exponential smoothing",
+    "deepar": "DeepAR",
+    "light": "Light first step",
+    "xgboost": "XGBoost alone",
+    "ensemble": "Ensemble",
+}
+_FALLBACKS = {
+    "inactive": "have stopped moving, and are forecast at zero",
+    "short_history": "are too new for the models, and follow their recent sell-out",
+}
+
+
+def forecast(series: pd.DataFrame, found: Findings) -> Description:
+    if series.empty:
+        raise InputError("No retailer has a whole period of sell-in or sell-out before the version. Check --version.")
+    for method, what in _FALLBACKS.items():
+        if len(rows := series[series["method"] == method]):
+            names = examples(rows["asin"] + " at " + rows["retailer"])
+            found.warn(f"{len(rows):,} of {len(series):,} series {what} (method {method}): {names}.")
+    numbers = {"series": ("Series", ",d"), "sell_in": ("Sell-in", ",.0f"), "sell_out": ("Sell-out", ",.0f")}
+    series = series.assign(series=1, name=series["country"] + " " + series["retailer"])
+    retailers = series.groupby("name", as_index=False)[list(numbers)].sum().nlargest(MOST_ROWS, "sell_out")
+    methods = series.groupby(["method", "sell_out_method"], as_index=False)[list(numbers)].sum()
+    total = {"name": "All", **{name: series[name].sum() for name in numbers}}
+    tables = [
+        summary([total, *retailers.to_dict("records")], {"name": "Retailer, largest first"}, numbers),
+        summary(methods.to_dict("records"), {"method": "Sell-in by", "sell_out_method": "Sell-out by"}, numbers),
+    ]
+    return Description(tables, {(name,): series[name].sum() for name in numbers})
+
+
+def backtest(metrics: pd.DataFrame) -> Description:
+    """The paper's Table III, with the bias beside it."""
+    overall = metrics[metrics["scope"] == "overall"].set_index(["stage", "measure"])
+    figures = {"wape": ("WAPE", ".3f"), "nrmse": ("NRMSE", ".2f"), "bias": ("bias", "+.1%")}
+    tracked = {(measure, stage, name): row[name] for (stage, measure), row in overall.iterrows() for name in figures}
+    numbers = {
+        f"{measure} {name}": (f"{measure.replace('_', '-').capitalize()} {header}", spec)
+        for measure in reversed(MEASURES)
+        for name, (header, spec) in figures.items()
+    }
+    rows = [
+        {"name": label}
+        | {f"{measure} {name}": tracked.get((measure, stage, name)) for measure in MEASURES for name in figures}
+        for stage, label in _STAGES.items()
+        if stage in overall.index
+    ]
+    return Description([summary(rows, {"name": "Model"}, numbers)], tracked)

@@ -1,0 +1,1 @@
+"""Forests, boosters and distributions, held as plain data. Nothing here knows Spark or products."""

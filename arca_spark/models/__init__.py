@@ -1,1 +1,0 @@
-"""The models, in pandas and NumPy. Nothing here knows Spark or files."""

@@ -1,0 +1,30 @@
+"""Spark's first seconds keep one core busy. This gives the others what would have to be done later."""
+
+import contextlib
+import sys
+import threading
+from collections.abc import Callable
+
+from arca_spark.spark.session import is_local, start_spark
+from arca_spark.tracking.store import import_mlflow
+
+# After each call to the JVM, the main thread waits this long for a busy one. Python's own is 5 ms.
+SWITCH_SECONDS = 0.0002
+
+
+def start_spark_and_libraries(tracked: bool) -> None:
+    sys.setswitchinterval(SWITCH_SECONDS)
+    if tracked:
+        _in_background(import_mlflow)
+    if is_local(spark := start_spark()):
+        _in_background(lambda: spark.range(1, numPartitions=1).mapInArrow(iter, "id long").collect())
+
+
+def _in_background(work: Callable[[], object]) -> None:
+    """For work that is done again when it is needed, and reports any failure then."""
+
+    def quietly() -> None:
+        with contextlib.suppress(Exception):
+            work()
+
+    threading.Thread(target=quietly, daemon=True).start()

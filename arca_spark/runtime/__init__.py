@@ -1,0 +1,1 @@
+"""What every layer shares: column names, periods, calendars, arrays, progress and summaries."""

@@ -1,0 +1,18 @@
+"""The settings of the features table."""
+
+from pydantic import Field
+
+from arca_spark.settings.section import Section
+
+
+class FeatureSettings(Section):
+    """The country/channel/ASIN/day table."""
+
+    training_days: int = Field(default=365, ge=28, le=3650)
+    """Models learn from this many days before the version."""
+    warm_up_days: int = Field(default=28, ge=0, le=365)
+    """Earlier days that are read only to know each product's level when the training days begin."""
+    on_sale_discount: float = Field(default=0.05, gt=0, lt=1)
+    """A product is on sale when its discount is at least this."""
+    holiday_calendars: dict[str, str] = {}
+    """Your country name, then the ISO code of the holidays that apply there."""

@@ -1,0 +1,92 @@
+"""The settings of the accessory models and their quantiles."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from arca_spark.settings.section import Days, Section
+
+Level = Literal["program", "device_type", "market"]
+
+
+class ForestSettings(Section):
+    level: Level = "program"
+    """One model per program, device_type or market (always within a market)."""
+    trees: int = Field(default=6, ge=1, le=2000)
+    """Trees in the Random Forest."""
+    min_leaf: int = Field(default=40, ge=1)
+    """The fewest training rows in a leaf."""
+    max_features: float = Field(default=0.4, gt=0, le=1)
+    """The share of features tried at each split."""
+    max_samples: float = Field(default=0.5, gt=0, le=1)
+    """The share of rows drawn for each tree."""
+
+
+class AttachRateSettings(ForestSettings):
+    """The attach-rate forest (equations 2 to 5)."""
+
+    grain: Literal["day", "week"] = "day"
+    """Train on daily or on weekly attach rates."""
+
+
+class ResidualSettings(ForestSettings):
+    """The residual forest (equations 8 and 9)."""
+
+
+class OutlierSettings(Section):
+    """The correction of erratic attach rates (equations 6 and 7)."""
+
+    threshold: float = Field(default=1.0, gt=0)
+    """The relative distance from the average attach rate that makes an outlier. 1 is 100%."""
+    average_days: Days = 365
+    """Days in that average, for the paper recipe."""
+    median_days: Days = 120
+    """Days in the median that replaces an outlier, for the paper recipe."""
+
+
+class DirectSettings(Section):
+    """The XGBoost model that forecasts accessory units without an attach rate."""
+
+    level: Level = "market"
+    """One model per program, device_type or market (always within a market)."""
+    rounds: int = Field(default=20, ge=1, le=5000)
+    """Boosting rounds."""
+    depth: int = Field(default=4, ge=1, le=16)
+    """The depth of each tree."""
+    learning_rate: float = Field(default=0.19, gt=0, le=1)
+    """The step of each round."""
+
+
+class ModelSettings(Section):
+    """The accessory models."""
+
+    recipe: Literal["anchored", "paper"] = "anchored"
+    """anchored learns lifts over each product's recent level. paper follows the publication to the letter."""
+    attach_rate: AttachRateSettings = AttachRateSettings()
+    outliers: OutlierSettings = OutlierSettings()
+    residual: ResidualSettings = ResidualSettings()
+    direct: DirectSettings = DirectSettings()
+    pool_size: int = Field(default=200, ge=1)
+    """A market with more accessories is trained as several pools of whole programs, in parallel."""
+    max_fallback_share: float = Field(default=0.2, ge=0, le=1)
+    """The job fails if groups whose model failed hold more than this share of recent units."""
+    seed: int = Field(default=0, ge=0, lt=2**31)
+    """Seeds every model."""
+
+
+class QuantileSettings(Section):
+    """Service levels."""
+
+    levels: list[Annotated[float, Field(ge=0.001, le=0.999)]] = Field(default=[0.1, 0.5, 0.9], max_length=99)
+    """Each becomes a column: 0.95 is p95 and 0.975 is p97_5. p10, p50 and p90 are always written."""
+    windows: list[Days] = Field(default=[7, 15, 28], min_length=1)
+    """forecast_totals gets the total of the first N days for each N, cut to the horizon."""
+
+    @field_validator("levels")
+    @classmethod
+    def _with_standard_levels(cls, levels: list[float]) -> list[float]:
+        return sorted({0.1, 0.5, 0.9, *(round(level, 5) for level in levels)})
+
+    @property
+    def columns(self) -> dict[str, float]:
+        return {f"p{level * 100:g}".replace(".", "_"): level for level in self.levels}

@@ -1,0 +1,1 @@
+"""Starting Spark and Java, running a function per group, and small frames from the driver."""

@@ -1,0 +1,159 @@
+"""Runs a pandas function once per group on Spark. Every model goes through here."""
+
+import gc
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import pandas as pd
+from pyspark.errors import PythonException
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.group import GroupedData
+
+from arca_spark.errors import InputError
+from arca_spark.spark.frames import local_frame
+from arca_spark.spark.session import cores
+
+# Enough tasks that the last one to finish is short, and few enough that their overhead is small.
+TASKS_PER_CORE = 4
+
+# Table, then column, then its Spark type.
+Schemas = Mapping[str, Mapping[str, str]]
+
+
+class Groups:
+    """Splits rows into groups, and the groups into tasks of about equal cost.
+
+    Left to itself, Spark may put all groups in one task: they are small in bytes and large in work.
+    `members` has a row for each value of `keys`, with its `group` number and its `cost`.
+    """
+
+    def __init__(
+        self, spark: SparkSession, members: pd.DataFrame, keys: list[str], tasks_per_core: int = TASKS_PER_CORE
+    ) -> None:
+        self.spark, self.keys = spark, keys
+        costs = members.groupby("group")["cost"].sum()
+        self.count, self.tasks = len(costs), max(min(len(costs), cores(spark) * tasks_per_core), 1)
+        self.members = members.assign(task=members["group"].map(balanced(costs, self.tasks)))
+        self._finished = spark.sparkContext.accumulator(0)
+
+    def finished(self) -> int:
+        """For showing progress. A retried task counts twice."""
+        return min(self._finished.value, self.count)
+
+    def apply(self, rows: DataFrame, function: Callable[[pd.DataFrame], pd.DataFrame], schema: str) -> DataFrame:
+        run = self._in_worker(function)
+        return self._split(rows, self.keys).applyInPandas(lambda frame: run(frame), schema)
+
+    def apply_to_tables(
+        self,
+        rows: DataFrame,
+        function: Callable[..., Mapping[str, pd.DataFrame]],
+        schemas: Schemas,
+        beside: DataFrame | None = None,
+    ) -> DataFrame:
+        """For a function that returns several tables. Store the result, then take each table with `unpack`.
+
+        With `beside`, a table that has a `group` column, the function also gets the group's rows of that.
+        """
+        schema = ", ".join(
+            f"{table}__{name} array<{kind}>" for table, kinds in schemas.items() for name, kind in kinds.items()
+        )
+        schema = f"group int, task int, {schema}"
+
+        def packed(frame: pd.DataFrame, *other: pd.DataFrame) -> pd.DataFrame:
+            group = next(each["group"].iloc[0] for each in (frame, *other) if len(each))
+            return _pack(group, function(frame, *other), schemas)
+
+        if beside is None:
+            return self.apply(rows, packed, schema)
+        run = self._in_worker(packed)
+        both = self._split(rows, self.keys).cogroup(self._split(beside, ["group"]))
+        return both.applyInPandas(lambda frame, other: run(frame, other), schema)
+
+    def _in_worker(self, function: Callable[..., pd.DataFrame]) -> Callable[..., pd.DataFrame]:
+        finished = self._finished
+
+        def run(*frames: pd.DataFrame) -> pd.DataFrame:
+            _use_one_thread()
+            result = function(*frames)
+            finished.add(1)
+            _freeze_libraries()
+            return result
+
+        return run
+
+    def _split(self, rows: DataFrame, keys: list[str]) -> GroupedData:
+        types = {key: rows.schema[key].dataType.simpleString() for key in keys} | {"group": "int", "task": "int"}
+        ddl = ", ".join(f"`{name}` {kind}" for name, kind in types.items())
+        lookup = local_frame(self.spark, self.members[list(types)].drop_duplicates(), ddl)
+        return (
+            rows.join(F.broadcast(lookup), keys, "inner").repartitionById(self.tasks, "task").groupBy("task", "group")
+        )
+
+
+@cache
+def _use_one_thread() -> None:
+    """Spark gives each task one core. Libraries that load later read the environment, and the others are told."""
+    from threadpoolctl import threadpool_limits
+
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    threadpool_limits(1)
+
+
+@cache
+def _freeze_libraries() -> None:
+    """A worker collects garbage after every task. This spares it the libraries, which never become any."""
+    gc.collect()
+    gc.freeze()
+
+
+def balanced(costs: pd.Series, tasks: int) -> dict[int, int]:
+    """The costliest groups first, each to the task with the least work so far."""
+    loads, placed = [0.0] * tasks, {}
+    for group, cost in costs.sort_values(ascending=False, kind="stable").items():
+        placed[group] = loads.index(min(loads))
+        loads[placed[group]] += cost
+    return placed
+
+
+def _pack(group: int, tables: Mapping[str, pd.DataFrame], schemas: Schemas) -> pd.DataFrame:
+    from pyspark import TaskContext
+
+    context = TaskContext.get()
+    row: dict[str, Any] = {"group": group, "task": context and context.partitionId()}
+    for table, kinds in schemas.items():
+        for name, kind in kinds.items():
+            values = tables[table][name] if table in tables else None
+            row[f"{table}__{name}"] = [] if values is None else _cells(values, kind)
+    return pd.DataFrame([row])
+
+
+def _cells(values: pd.Series, kind: str) -> list[Any]:
+    if kind == "date":
+        return list(pd.to_datetime(values, cache=False).to_numpy().astype("datetime64[D]").tolist())
+    return list((values.astype(object).where(values.notna(), None) if values.hasnans else values).tolist())
+
+
+@contextmanager
+def input_errors_from_workers() -> Iterator[None]:
+    """Spark wraps what a group's function raises. Bad input stays bad input."""
+    try:
+        yield
+    except PythonException as error:
+        _, is_input, message = str(error).partition("errors.InputError: ")
+        raise InputError(message.splitlines()[0]) if is_input else error from None
+
+
+def unpack(packed: DataFrame, table: str) -> DataFrame:
+    """One of the tables from `apply_to_tables`, with the `group` that made each row and the `task` that ran it."""
+    columns = [name for name in packed.columns if name.startswith(f"{table}__")]
+    rows = packed.selectExpr("`group`", "task", f"inline(arrays_zip({', '.join(columns)}))")
+    return rows.toDF("group", "task", *(name.removeprefix(f"{table}__") for name in columns))
+
+
+def table_of(packed: DataFrame, table: str) -> DataFrame:
+    return unpack(packed, table).drop("group", "task")

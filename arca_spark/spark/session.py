@@ -1,0 +1,90 @@
+"""Starts Spark, leaving alone whatever spark-submit or the user has chosen."""
+
+import os
+import sys
+import sysconfig
+from pathlib import Path
+
+import pyspark
+from pyspark import SparkConf, SparkContext
+from pyspark.sql import SparkSession
+
+from arca_spark.spark.java import launch_java
+
+# Results depend on these, so they hold whatever the cluster's defaults are.
+REQUIRED = {
+    "spark.ui.showConsoleProgress": "false",
+    "spark.sql.session.timeZone": "UTC",
+    "spark.sql.legacy.parquet.nanosAsLong": "true",
+    "spark.sql.legacy.javaCharsets": "true",
+    "spark.sql.sources.partitionColumnTypeInference.enabled": "false",
+    "spark.sql.parquet.datetimeRebaseModeInRead": "CORRECTED",
+    "spark.sql.parquet.int96RebaseModeInRead": "CORRECTED",
+}
+PREFERRED = {
+    "spark.app.name": "arca",
+    "spark.log.level": "ERROR",
+    "spark.sql.execution.arrow.pyspark.enabled": "true",
+    "spark.sql.autoBroadcastJoinThreshold": "32m",
+    "spark.sql.adaptive.maxShuffledHashJoinLocalMapThreshold": "64m",
+    "spark.sql.broadcastTimeout": "3600",
+    "spark.sql.constraintPropagation.enabled": "false",
+    "spark.sql.objectHashAggregate.sortBased.fallbackThreshold": "8192",
+    "spark.sql.maxPlanStringLength": "8192",
+    # Stages with the same code are then compiled once.
+    "spark.sql.codegen.useIdInClassName": "false",
+    "spark.python.sql.dataFrameDebugging.enabled": "false",
+    # Left to itself, glibc returns each large array to the system, and the next one pays for its pages again.
+    "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(128 * 2**20),
+}
+# A cluster that grows on demand reports few cores at first.
+FEWEST_CLUSTER_CORES = 128
+LOCAL = {
+    "spark.log.level": "OFF",
+    "spark.ui.enabled": "false",
+    "spark.driver.host": "127.0.0.1",
+    "spark.driver.bindAddress": "127.0.0.1",
+    "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
+    "spark.locality.wait": "0",
+    # Every join and sort holds a page at least, which by default has tens of megabytes.
+    "spark.buffer.pageSize": "2m",
+    # With a class loader for each session, generated code is compiled again for every query.
+    "spark.sql.artifact.isolation.enabled": "false",
+    "spark.sql.adaptive.advisoryPartitionSizeInBytes": "16m",
+    "spark.sql.inMemoryColumnarStorage.compressed": "false",
+    # Each plan is described for the web UI whenever it changes, although that is off.
+    "spark.sql.ui.explainMode": "simple",
+}
+
+
+def start_spark() -> SparkSession:
+    if active := SparkSession.getActiveSession():
+        return active
+    launch_java()
+    # With the JVM up, this holds what spark-submit and spark-defaults.conf gave.
+    conf = SparkConf()
+    local = (conf.get("spark.master") or "local").startswith("local")
+    for key, value in (PREFERRED | LOCAL if local else PREFERRED).items():
+        conf.setIfMissing(key, value)
+    if local:
+        os.environ["PYSPARK_PYTHON"] = sys.executable
+        # A broadcast join looks for this setting here alone.
+        SparkContext.setSystemProperty("spark.buffer.pageSize", conf.get("spark.buffer.pageSize", ""))
+        if _workers_can_use_installed_pyspark():
+            conf.setIfMissing("spark.python.daemon.module", "arca_spark.spark.worker_daemon")
+    return SparkSession.builder.config(conf=conf.setAll(list(REQUIRED.items()))).getOrCreate()
+
+
+def is_local(spark: SparkSession) -> bool:
+    return str(spark.sparkContext.master).startswith("local")
+
+
+def cores(spark: SparkSession) -> int:
+    return max(spark.sparkContext.defaultParallelism, 1 if is_local(spark) else FEWEST_CLUSTER_CORES)
+
+
+def _workers_can_use_installed_pyspark() -> bool:
+    """Not where spark-submit or the user has put PySpark on the path by other means."""
+    installed = Path(pyspark.__file__).parents[1] == Path(sysconfig.get_path("purelib"))
+    return installed and "PYSPARK_GATEWAY_PORT" not in os.environ

@@ -1,0 +1,42 @@
+"""Starts local Python workers on the installed PySpark, with the libraries loaded.
+
+Spark puts its zipped copy first on their path. That holds no byte code, so every worker would compile it again.
+"""
+
+import contextlib
+import gc
+import importlib
+import os
+import runpy
+import sys
+
+_LIBRARIES = [
+    "pyspark.worker",
+    "arca_spark.spark.groups",
+    "arca_spark.features.transfer",
+    "arca_spark.anchor.device_forecast",
+    "arca_spark.forecasters.accessories.worker",
+    "scipy.optimize",
+    "sklearn.tree",
+    "xgboost",
+]
+
+
+def _preload() -> None:
+    """Workers are forks of this process, so one import serves them all. Any that fails, fails again in a task."""
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    gc.disable()
+    # Spark reads the daemon's port from its output.
+    with contextlib.suppress(Exception), contextlib.redirect_stdout(sys.stderr):
+        for name in _LIBRARIES:
+            importlib.import_module(name)
+    gc.freeze()
+    gc.enable()
+
+
+if __name__ == "__main__":
+    sys.path[:] = [entry for entry in sys.path if not entry.endswith(("pyspark.zip", "-src.zip", ".jar"))]
+    # The system libraries of macOS do not survive a fork.
+    if sys.platform == "linux":
+        _preload()
+    runpy.run_module("pyspark.daemon", run_name="__main__", alter_sys=True)

@@ -1,0 +1,1 @@
+"""Checks parsed tables, alone and against each other."""

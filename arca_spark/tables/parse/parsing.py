@@ -1,0 +1,153 @@
+"""Turns a table's raw parts into one typed table, and reports every value that does not fit."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import reduce
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from arca_spark.errors import Findings, InputError, examples
+from arca_spark.settings.input import InputSettings
+from arca_spark.spark.frames import local_frame
+from arca_spark.tables.parse import numbers
+from arca_spark.tables.parse.dates import day_text, parse_days
+from arca_spark.tables.parse.survey import LARGEST_NUMBER, ORDINARY, UNREADABLE, Spelling, Survey
+from arca_spark.tables.read.raw import OVERFLOW, RawTable, trimmed
+from arca_spark.tables.read.source import table_settings
+from arca_spark.tables.schemas import SPARK_TYPES, Field, Table
+
+
+@dataclass
+class SurveyedTable:
+    table: Table
+    parts: list[tuple[RawTable, Survey]]
+
+    @property
+    def label(self) -> str:
+        labels = {raw.label for raw, _ in self.parts}
+        return labels.pop() if len(labels) == 1 else f"{self.table.name}/"
+
+    def counts(self, column: str) -> Counter[str]:
+        """Rows by spelling, without the empty cells."""
+        counts: Counter[str] = Counter()
+        for _, survey in self.parts:
+            counts.update({text: seen.rows for text, seen in survey.columns[column].items() if text is not None})
+        return counts
+
+
+class Parser:
+    def __init__(self, surveyed: SurveyedTable, settings: InputSettings, found: Findings) -> None:
+        self.surveyed, self.found = surveyed, found
+        own = table_settings(settings, surveyed.table)
+        self.decimal = own.decimal or settings.decimal
+        columns = surveyed.table.named("date")
+        texts = {text for name in columns for text in surveyed.counts(name) if text not in numbers.MISSING}
+        place = f"{surveyed.label}, column {'/'.join(name for name in columns if surveyed.counts(name))}"
+        try:
+            self.days = parse_days(texts, own.date_order or settings.date_order, place)
+        except InputError as error:
+            found.problem(str(error))
+            self.days = parse_days(texts, "dmy", place)
+
+    def rows_by_day(self, column: str) -> Counter[date]:
+        counts: Counter[date] = Counter()
+        for text, rows in self.surveyed.counts(column).items():
+            if day := self.days.get(text):
+                counts[day] += rows
+        return counts
+
+    def typed(self, places: Mapping[str, Mapping[str, str]]) -> DataFrame:
+        """`places` gives, for country and channel, the one spelling that each other spelling stands for."""
+        return reduce(DataFrame.union, (self._part(raw, survey, places) for raw, survey in self.surveyed.parts))
+
+    def _part(self, raw: RawTable, survey: Survey, places: Mapping[str, Mapping[str, str]]) -> DataFrame:
+        frame, columns = raw.frame, []
+        if long := survey.columns[OVERFLOW].get(OVERFLOW):
+            self.found.problem(
+                f"{self._file(raw, long)}: {long.rows:,} row(s) have more cells than the header, such as "
+                f"{long.example[:100]!r}. Put quotes around values that contain {raw.delimiter!r}."
+            )
+        decimal = self._decimal_mark(raw, survey)
+        for field in self.surveyed.table.fields:
+            column, seen = F.col(field.name), survey.columns[field.name]
+            if field.name not in frame.columns:
+                column = F.lit(None).cast(SPARK_TYPES[field.kind])
+            else:
+                is_text = isinstance(frame.schema[field.name].dataType, T.StringType)
+                self._check(raw, field, seen, decimal if is_text else None)
+                if field.name in survey.untidy:
+                    column = day_text(trimmed(column)) if field.kind == "date" else trimmed(column)
+                if field.kind == "date" and is_text:
+                    frame, column = self._as_day(frame, field.name, column, [text for text in seen if text])
+                elif field.kind == "number" and is_text:
+                    column = numbers.parse_number(column, seen, decimal)
+                elif field.kind == "place":
+                    column = _respelled(column, {text: places[field.name][text] for text in seen if text})
+            columns.append(column.alias(field.name))
+        return frame.select(columns)
+
+    def _as_day(self, frame: DataFrame, name: str, column: Column, texts: list[str]) -> tuple[DataFrame, Column]:
+        if all(text == str(self.days.get(text)) for text in texts):
+            return frame, column.try_cast("date")
+        pairs = [(text, self.days.get(text)) for text in texts]
+        lookup = local_frame(frame.sparkSession, pairs, f"{name}_text string, {name}_day date")
+        joined = frame.join(F.broadcast(lookup), column == F.col(f"{name}_text"), "left")
+        return joined, F.col(f"{name}_day")
+
+    def _decimal_mark(self, raw: RawTable, survey: Survey) -> str:
+        seen = {
+            text: (name, spelling)
+            for name in self.surveyed.table.named("number")
+            if (name, "string") in raw.frame.dtypes
+            for text, spelling in survey.columns[name].items()
+            if text
+        }
+        if mark := self.decimal or numbers.evident_mark({text: s.example for text, (_, s) in seen.items()}):
+            return mark
+        for text, (name, spelling) in seen.items():
+            if numbers.is_ambiguous(text) and ("," in text or raw.delimiter == ";"):
+                self.found.problem(
+                    f"{self._file(raw, spelling)}, column {name}: {spelling.example!r} could have a decimal mark "
+                    "or a thousands separator. Set input.decimal to '.' or ','."
+                )
+        return "."
+
+    def _check(self, raw: RawTable, field: Field, seen: dict[str | None, Spelling], decimal: str | None) -> None:
+        """`decimal` is None where the source declared the column's type."""
+
+        def report(bad: list[Spelling], what: str, cure: str) -> None:
+            if bad:
+                values = examples(spelling.example for spelling in bad if spelling.example)
+                self.found.problem(
+                    f"{self._file(raw, bad[0])}, column {field.name}: {sum(s.rows for s in bad):,} row(s) "
+                    f"{what}{': ' if values else ''}{values}. {cure}"
+                )
+
+        empty = (None, *numbers.MISSING) if field.kind == "date" else (None,)
+        filled = {text: spelling for text, spelling in seen.items() if text and text not in empty}
+        if (field.required and not field.gaps) or (field.name == "version" and filled):
+            report([seen[text] for text in empty if text in seen], "have no value", "Fill them in or remove them.")
+        if field.kind == "date":
+            bad = [spelling for text, spelling in filled.items() if self.days.get(text) is None]
+            report(bad, "are not dates like the others", "Write them as YYYY-MM-DD, or remove them.")
+        elif field.kind == "number":
+            large = [text for text in filled if (text.startswith("9" * 13) if decimal else text != ORDINARY)]
+            report([filled[text] for text in large], f"are {LARGEST_NUMBER:.0e} or more", "Correct them.")
+            bad = [s for text, s in filled.items() if decimal and text not in large and not numbers.fits(text, decimal)]
+            report(bad, f"are not numbers with the decimal mark {decimal!r}", "Write plain numbers.")
+        else:
+            bad = [spelling for text, spelling in filled.items() if UNREADABLE in text]
+            report(bad, "have unreadable letters", "Set input.encoding, or save the file as UTF-8.")
+
+    @staticmethod
+    def _file(raw: RawTable, spelling: Spelling) -> str:
+        return raw.label + spelling.file if raw.label.endswith("/") else raw.label
+
+
+def _respelled(column: Column, spellings: Mapping[str, str]) -> Column:
+    pairs = [F.lit(text) for old, new in spellings.items() if old != new for text in (old, new)]
+    return F.coalesce(F.try_element_at(F.create_map(*pairs), column), column) if pairs else column

@@ -1,0 +1,1 @@
+"""Writes the output folder, so that a version is whole or absent."""

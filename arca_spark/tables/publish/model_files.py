@@ -1,0 +1,32 @@
+"""One version's models as a local folder, which is how they travel to and from MLflow."""
+
+import json
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from arca_spark.errors import InputError
+from arca_spark.settings import Settings
+from arca_spark.tables.publish.output import FORMAT_VERSION, Output
+
+_ABOUT = "_about.json"
+
+
+def write_model_folder(output: Output, version: date, settings: Settings, folder: Path) -> None:
+    """Copies the staged models, a file at a time."""
+    folder.mkdir()
+    for entry in output.storage.children(output.staged_path("models", version)):
+        if entry.name.endswith(".parquet"):
+            (folder / entry.name).write_bytes(output.storage.read(entry.path))
+    used = settings.model_dump(mode="json", include={"model", "features", "quantiles"})
+    (folder / _ABOUT).write_text(
+        json.dumps({"format_version": FORMAT_VERSION, "version": str(version), "settings": used})
+    )
+
+
+def read_model_folder(folder: Path) -> tuple[pd.DataFrame, Settings, date]:
+    about = json.loads((folder / _ABOUT).read_bytes())
+    if about["format_version"] > FORMAT_VERSION:
+        raise InputError(f"The model has format {about['format_version']}, from a later release. Upgrade arca-spark.")
+    return pd.read_parquet(folder), Settings.model_validate(about["settings"]), date.fromisoformat(about["version"])

@@ -1,0 +1,1 @@
+"""Finds a table's files, and opens them as raw rows under our column names."""

@@ -1,0 +1,72 @@
+"""Imports point down the layers of docs/architecture.md, and the models need no Spark."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import arca_spark
+
+PACKAGE = Path(arca_spark.__file__).parent
+# From the top. Names on one line do not import each other.
+LAYERS = [
+    ["__init__", "__main__"],
+    ["cli", "api"],
+    ["pipelines"],
+    ["report", "scenario", "tracking"],
+    ["forecasters"],
+    ["evaluation", "simulation"],
+    ["features"],
+    ["anchor"],
+    ["learning", "tables"],
+    ["spark", "settings"],
+    ["runtime"],
+    ["errors"],
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
+TABLE_STEPS = ["read", "parse", "check"]
+
+
+def imported_by(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def imports_under(folder):
+    """Each module's path within the package, in parts, with each name that it imports, in parts."""
+    for path in sorted((PACKAGE / folder).rglob("*.py")):
+        for name in imported_by(path):
+            yield path.relative_to(PACKAGE).with_suffix("").parts, name.split(".")
+
+
+def test_every_part_of_the_package_has_a_layer():
+    assert {path.relative_to(PACKAGE).with_suffix("").parts[0] for path in PACKAGE.rglob("*.py")} == set(DEPTH)
+
+
+def test_imports_point_down():
+    upward = [
+        (module, name)
+        for module, name in imports_under(".")
+        if name[0] == "arca_spark" and name[1] not in (module[0], "__version__") and DEPTH[name[1]] <= DEPTH[module[0]]
+    ]
+    assert upward == []
+
+
+@pytest.mark.parametrize("step", TABLE_STEPS)
+def test_a_step_of_reading_knows_none_that_comes_after_it(step):
+    later = [*TABLE_STEPS[TABLE_STEPS.index(step) + 1 :], "publish"]
+    ours = [name for _, name in imports_under(f"tables/{step}") if name[:2] == ["arca_spark", "tables"]]
+    assert ours
+    assert [name for name in ours if name[2] in later] == []
+
+
+@pytest.mark.parametrize(
+    "folder", ["anchor", "learning", "runtime", "forecasters/accessories/stages", "forecasters/accessories/recipes"]
+)
+def test_the_models_import_no_spark(folder):
+    names = [name for _, name in imports_under(folder)]
+    assert names
+    assert [name for name in names if name[0] == "pyspark" or name[:2] == ["arca_spark", "spark"]] == []
