@@ -22,7 +22,7 @@ features:
   warm_up_days: 28
   # A product is on sale when its discount is at least this.
   on_sale_discount: 0.05
-  # Your country name, then the ISO code of the holidays that apply there.
+  # Your country name, then the ISO code of the holidays that apply there, such as GB, or GB-SCT for a region.
   holiday_calendars: {}
 
 # The accessory models.

@@ -22,3 +22,5 @@ CALENDAR = [
     "month",
     *(f"{kind}_{occasion}" for occasion in OCCASIONS for kind in ("is", "days_before", "days_after")),
 ]
+FEAST_DAYS = ["days_before_feast", "days_after_feast"]
+DAY_NAMES = ["next_holiday", "event", "next_event", "next_feast", "last_feast"]

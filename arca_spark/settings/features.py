@@ -15,4 +15,4 @@ class FeatureSettings(Section):
     on_sale_discount: float = Field(default=0.05, gt=0, lt=1)
     """A product is on sale when its discount is at least this."""
     holiday_calendars: dict[str, str] = {}
-    """Your country name, then the ISO code of the holidays that apply there."""
+    """Your country name, then the ISO code of the holidays that apply there, such as GB, or GB-SCT for a region."""

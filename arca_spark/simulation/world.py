@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from arca_spark.features.calendar import black_friday
+from arca_spark.runtime.public_holidays import black_friday
 from arca_spark.settings.schema import DemoSettings
 
 FIRST_FORECAST_DAY = date(2025, 11, 10)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from arca_spark.features.calendar import black_friday
+from arca_spark.runtime.public_holidays import black_friday
 from tests import shop
 
 VERSION = pd.Timestamp(shop.VERSION)

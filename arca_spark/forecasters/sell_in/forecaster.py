@@ -12,12 +12,13 @@ from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings, InputError, examples
 from arca_spark.evaluation.metrics import Scoring
-from arca_spark.features.calendar import holiday_calendars, special_days
+from arca_spark.features.calendar import holiday_calendars
 from arca_spark.forecasters.contract import Description, Neighbour
 from arca_spark.forecasters.sell_in import describe
 from arca_spark.forecasters.sell_in.ledger import MEASURES, Feed
 from arca_spark.forecasters.sell_in.timeline import Setup
 from arca_spark.forecasters.sell_in.worker import SCHEMAS, SERIES, STAGES, CategoryJob
+from arca_spark.runtime.calendars import special_days
 from arca_spark.runtime.periods import Calendar, Days, Months, Weeks, as_days, calendar_of
 from arca_spark.settings import Settings
 from arca_spark.spark.frames import local_frame
