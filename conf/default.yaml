@@ -3,6 +3,10 @@ horizon: 28
 
 # How to read the input tables.
 input:
+  # The country of tables without that column. It brings its holidays.
+  country: null
+  # The channel of tables without that column.
+  channel: null
   # How to read 01/02/03 where the column does not settle it.
   date_order: null
   # The decimal mark in text files. Null settles it from each file.
@@ -11,7 +15,7 @@ input:
   encoding: null
   # The zone in which a Parquet instant becomes a day. Null is the zone that the file names, else UTC.
   time_zone: null
-  # Per table: path, columns, sheet, date_order, decimal, encoding.
+  # Per table: path, columns, sheet, grain, dated_by and the others that docs/tables.md lists.
   tables: {}
 
 # The country/channel/ASIN/day table.

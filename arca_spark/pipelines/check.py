@@ -34,9 +34,13 @@ def run_check(folder: str, settings: Settings, progress: Progress, version: date
     """Reads every table that is there. The accessories' are required, unless the folder is for another forecast."""
     present = input_files(started_spark(settings, progress, runs_models=False), folder, settings.input).keys()
     ready = [name for name, needs in _COMMANDS.items() if present >= set(needs.required)]
+    if "signals" in present and "compatibility" not in present and "devices" in ready:
+        ready.remove("forecast")
     for_accessories = "compatibility" in present or not present & {"signals", "retail", "aggregates"} or not ready
     required = _COMMANDS["forecast" if for_accessories else ready[0]].required
-    with checked_input(folder, settings, progress, schemas.Needs(required, tuple(schemas.TABLES))) as inputs:
+    with checked_input(
+        folder, settings, progress, schemas.Needs(required, tuple(schemas.TABLES), for_accessories)
+    ) as inputs:
         found = Findings(warnings=list(inputs.warnings))
         verdict = f"The tables of {', '.join(f'arca {name}' for name in ready)} are there."
         if for_accessories:

@@ -1,6 +1,7 @@
 """The settings that say how to read the input tables."""
 
 import codecs
+from datetime import date
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -15,11 +16,14 @@ TableName = Literal[
     "device_forecasts",
     "prices",
     "lead_times",
+    "promotions",
+    "stock",
     "events",
     "signals",
     "retail",
     "aggregates",
 ]
+UnitsAre = Literal["sales", "negative", "running_total", "year_to_date", "month_to_date", "week_to_date"]
 
 
 class TableSource(Section):
@@ -29,6 +33,18 @@ class TableSource(Section):
     """Our column name, then yours."""
     sheet: str | None = None
     """The sheet to read in a workbook."""
+    grain: Literal["day", "week", "month"] | None = None
+    """What a row stands for. Null tells it from each market's dates."""
+    dated_by: Literal["first", "last"] | None = None
+    """The day of its week or month that a row is dated by."""
+    through: date | None = None
+    """The last day that the sales cover. A week or month that ends later is partial, and is left out."""
+    units_are: UnitsAre | None = None
+    """What the units of sales are, where they look like running totals or are mostly below zero."""
+    overlap: Literal["add", "replace"] | None = None
+    """Whether repeated rows add up, or are copies from downloads that overlap. Null tells it from the rows."""
+    totals: Literal["drop", "keep"] = "drop"
+    """What becomes of a market or product whose sales are the sum of others."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Overrides input.date_order for this table."""
     decimal: Literal[".", ","] | None = None
@@ -45,6 +61,10 @@ class TableSource(Section):
 class InputSettings(Section):
     """How to read the input tables."""
 
+    country: str | None = None
+    """The country of tables without that column. It brings its holidays."""
+    channel: str | None = None
+    """The channel of tables without that column."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """How to read 01/02/03 where the column does not settle it."""
     decimal: Literal[".", ","] | None = None
@@ -54,12 +74,20 @@ class InputSettings(Section):
     time_zone: str | None = None
     """The zone in which a Parquet instant becomes a day. Null is the zone that the file names, else UTC."""
     tables: dict[TableName, TableSource] = {}
-    """Per table: path, columns, sheet, date_order, decimal, encoding."""
+    """Per table: path, columns, sheet, grain, dated_by and the others that docs/tables.md lists."""
 
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
         return known_encoding(name)
+
+    @field_validator("country", "channel", mode="before")
+    @classmethod
+    def _name(cls, name: object) -> object:
+        """YAML reads Norway's NO as false, and a store's number as a number."""
+        if name is False:
+            return "NO"
+        return (str(name).strip() or None) if isinstance(name, int | str) else name
 
     @field_validator("time_zone")
     @classmethod

@@ -30,7 +30,7 @@ def read_folder(spark: SparkSession, folder: str, settings: InputSettings, needs
                 parts[name] = raws
         except InputError as error:
             found.problems.extend(error.problems)
-    return check(parts, needs, settings, found)
+    return check(spark, parts, needs, settings, found)
 
 
 def input_files(spark: SparkSession, folder: str, settings: InputSettings) -> dict[str, list[Entry]]:
@@ -68,4 +68,6 @@ def read_frames(frames: Mapping[str, DataFrame], settings: InputSettings, needs:
                 found.problem(f"The table {name!r} is missing. Pass it as a DataFrame.")
         except InputError as error:
             found.problems.extend(error.problems)
-    return check(parts, needs, settings, found)
+    if not parts:
+        found.raise_problems()
+    return check(next(iter(frames.values())).sparkSession, parts, needs, settings, found)

@@ -12,14 +12,23 @@ from arca_spark.errors import InputError
 Kind = Literal["id", "place", "text", "date", "number"]
 SPARK_TYPES = {"id": "string", "place": "string", "text": "string", "date": "date", "number": "double"}
 
+# The country or channel of sales that name none.
+UNNAMED = "all"
+# The country or channel of a plan that names none, until it has been repeated for every market.
+EVERY_MARKET = ""
+
 
 @dataclass(frozen=True)
 class Field:
     name: str
     kind: Kind
     required: bool = True
-    # A required column must be filled in every row, unless it may have gaps.
+    # Whether a column that is in use may have empty cells.
     gaps: bool = False
+
+
+def _optional(name: str, kind: Kind) -> Field:
+    return Field(name, kind, required=False, gaps=True)
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,8 @@ class Table:
     name: str
     fields: tuple[Field, ...]
     required: bool = False
+    # The column of figures in a table that has a row per date. Only such a table can be as large as sales.
+    measure: str | None = None
 
     @property
     def ddl(self) -> str:
@@ -36,50 +47,65 @@ class Table:
         return [field.name for field in self.fields if field.kind == kind]
 
 
-_DAY = (Field("date", "date"), Field("country", "place"), Field("channel", "place"), Field("asin", "id"))
+_DATE = Field("date", "date")
+_ASIN = Field("asin", "id")
+_COUNTRY = Field("country", "place", required=False)
+_DAY = (_DATE, _COUNTRY, Field("channel", "place", required=False), _ASIN)
 _PLAN_VERSION = Field("version", "date", required=False)
-_ANY_COUNTRY = Field("country", "place", required=False)
+_ANY_COUNTRY = _optional("country", "place")
 _PRODUCT = (
-    Field("asin", "id"),
+    _ASIN,
     Field("kind", "text"),
     Field("program", "text"),
-    Field("device_type", "text", required=False),
-    Field("name", "text", required=False),
-    Field("list_price", "number", required=False),
-    Field("launch_date", "date", required=False),
-    Field("end_date", "date", required=False),
-    Field("like_asin", "id", required=False),
+    _optional("device_type", "text"),
+    _optional("name", "text"),
+    _optional("list_price", "number"),
+    _optional("launch_date", "date"),
+    _optional("end_date", "date"),
+    _optional("like_asin", "id"),
 )
 _VALUE = Field("value", "number", gaps=True)
+_PROMOTION = (
+    *_DAY,
+    Field("promotion", "place"),
+    _optional("end_date", "date"),
+    _optional("value", "number"),
+    _PLAN_VERSION,
+)
 _RETAIL = (
-    *_DAY[:2],
+    _DATE,
+    _COUNTRY,
     Field("retailer", "place"),
-    Field("asin", "id"),
+    _ASIN,
     Field("sell_in", "number", gaps=True),
     Field("sell_out", "number", gaps=True),
-    Field("price", "number", required=False),
-    Field("promotion", "text", required=False),
-    Field("stock", "number", required=False),
+    _optional("price", "number"),
+    _optional("promotion", "text"),
+    _optional("stock", "number"),
+    _optional("version", "date"),
 )
 
 TABLES = {
     table.name: table
     for table in (
-        Table("sales", (*_DAY, Field("units", "number"), Field("price", "number", False))),
+        Table("sales", (*_DAY, Field("units", "number"), _optional("price", "number")), measure="units"),
         Table("products", _PRODUCT),
         Table("compatibility", (Field("accessory_asin", "id"), Field("device_asin", "id"), _ANY_COUNTRY)),
-        Table("device_forecasts", (*_DAY, Field("units", "number"), _PLAN_VERSION)),
-        Table("prices", (*_DAY, Field("price", "number"), _PLAN_VERSION)),
-        Table("lead_times", (*_DAY, Field("vlt_days", "number"), _PLAN_VERSION)),
+        Table("device_forecasts", (*_DAY, Field("units", "number"), _PLAN_VERSION), measure="units"),
+        Table("prices", (*_DAY, Field("price", "number"), _PLAN_VERSION), measure="price"),
+        Table("lead_times", (*_DAY, Field("vlt_days", "number"), _PLAN_VERSION), measure="vlt_days"),
+        Table("promotions", _PROMOTION, measure="value"),
+        Table("stock", (*_DAY, Field("on_hand", "number")), measure="on_hand"),
         Table(
             "events",
             (Field("name", "text"), Field("start_date", "date"), Field("end_date", "date"), _ANY_COUNTRY),
         ),
-        Table("signals", (*_DAY[:2], Field("asin", "id"), Field("signal", "text"), _VALUE)),
-        Table("retail", _RETAIL),
-        Table("aggregates", (Field("date", "date"), Field("series", "text"), _VALUE)),
+        Table("signals", (_DATE, _COUNTRY, _ASIN, Field("signal", "text"), _VALUE), measure="value"),
+        Table("retail", _RETAIL, measure="sell_out"),
+        Table("aggregates", (_DATE, Field("series", "text"), _VALUE), measure="value"),
     )
 }
+PLANS = ("device_forecasts", "prices", "lead_times", "promotions")
 
 
 @dataclass(frozen=True)
@@ -88,6 +114,8 @@ class Needs:
 
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
+    # Whether accessories are to be forecast, so that there must be some.
+    accessories: bool = False
 
     @property
     def tables(self) -> dict[str, Table]:
@@ -95,14 +123,14 @@ class Needs:
         return {name: replace(table, required=name in self.required) for name, table in TABLES.items() if name in names}
 
 
-_PLANS = ("device_forecasts", "prices", "lead_times", "events")
-ACCESSORIES = Needs(("sales", "products", "compatibility"), _PLANS)
-ACCESSORIES_AND_SIGNALS = Needs(ACCESSORIES.required, (*_PLANS, "signals"))
-DEVICES = Needs(("sales", "products"), (*_PLANS, "signals"))
+_BESIDE_SALES = (*PLANS, "stock", "events")
+ACCESSORIES = Needs(("sales",), ("products", "compatibility", *_BESIDE_SALES), accessories=True)
+ACCESSORIES_AND_SIGNALS = Needs(("sales", "products"), ("compatibility", *_BESIDE_SALES, "signals"), accessories=True)
+DEVICES = Needs(("sales", "products"), (*_BESIDE_SALES, "signals"))
 SELL_IN = Needs(("retail",), ("products", "events"))
 AGGREGATES = Needs(("aggregates",))
-SALES_TOTALS = Needs(("sales", "products"))
-PRODUCTS_ALONE = Needs(("products",))
+SALES_TOTALS = Needs(("sales",), ("products",))
+PRODUCTS_ALONE = Needs((), ("products",))
 
 
 def plain(name: str) -> str:

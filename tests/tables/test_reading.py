@@ -9,9 +9,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from arca_spark import InputError, load_settings
+from arca_spark import InputError
 from arca_spark.tables.read import text_files, workbooks
-from arca_spark.tables.reading import read_folder
+from tests.tables.files import read as read_files
 
 SALES = """date,country,channel,asin,units,price
 2025-01-05,US,online,007,3,1299.5
@@ -66,15 +66,11 @@ def workbook():
 
 
 def read(spark, folder, files, **overrides):
-    for name, content in (CATALOG | files).items():
-        if content is not None:
-            (folder / name).parent.mkdir(exist_ok=True)
-            (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_folder(spark, str(folder), load_settings(None, overrides).input)
+    return read_files(spark, folder, CATALOG | files, **overrides)
 
 
 def rows(inputs):
-    found = sorted(map(tuple, inputs.sales.collect()))
+    found = sorted(map(tuple, inputs.sales.drop("days").collect()))
     inputs.release()
     return found
 
@@ -197,12 +193,11 @@ def test_all_problems_are_listed_at_once_with_file_column_value_and_cure(spark, 
 
 def test_missing_empty_doubled_and_oversized_tables_are_named(spark, tmp_path, monkeypatch):
     monkeypatch.setattr(workbooks, "MAX_WORKBOOK_BYTES", 100)
-    files = {"sales.csv": LINES[0], "products.csv": None, "compatibility.tsv": "", "prices.xlsx": workbook()}
+    files = {"sales.csv": LINES[0], "compatibility.tsv": "", "prices.xlsx": workbook()}
     with pytest.raises(InputError) as error:
         read(spark, tmp_path, files)
     for words in (
         "sales.csv has a header and no rows",
-        "no products table",
         "compatibility more than once",
         "Save it as CSV",
     ):

@@ -39,9 +39,7 @@ class Devices(Neighbour):
         require_kind(inputs.products, "device", inputs.summaries["products"].source, found)
         found.raise_problems()
         own = settings.devices
-        self.sources = Sources(
-            *(calendar_of(inputs.days.get(name, [])) for name in ("sales", "signals", "device_forecasts"))
-        )
+        self.sources = Sources(inputs.shared_calendar, calendar_of(inputs.days.get("signals", [])), Days())
         sales = self.sources.sales
         self.calendar = _CALENDARS[own.grain or ("month" if sales.grain == "month" else "week")]
         finest = {"weekly": QuarterWeeks(), "built_in": Days()}.get(own.method, self.calendar)
@@ -60,7 +58,7 @@ class Devices(Neighbour):
         return self._within_reach(given or self.span[1])
 
     def run(self, versions: Sequence[date], backtest: bool) -> tuple[Groups, DataFrame]:
-        spark, sales = self.inputs.spark, self._device_rows(self.inputs.sales)
+        spark, sales = self.inputs.spark, self._device_rows(self.inputs.sales_on_shared_calendar)
         markets = sales.groupBy(MARKET).agg(F.count_distinct("asin").alias("cost")).toArrow().to_pandas()
         if markets.empty:
             raise InputError(f"{self.inputs.summaries['sales'].source} has no row for a device. Check the asin column.")
@@ -87,7 +85,9 @@ class Devices(Neighbour):
         inputs = self.inputs
         parts = [
             sales.selectExpr(*SERIES, "date", "'sales' AS kind", "units AS value", "date(NULL) AS plan_version"),
-            inputs.sales.selectExpr(*MARKET, "date", "'feed' AS kind", "string(NULL) AS signal").distinct(),
+            inputs.sales_on_shared_calendar.selectExpr(
+                *MARKET, "date", "'feed' AS kind", "string(NULL) AS signal"
+            ).distinct(),
         ]
         if "signals" in inputs.frames:
             channels = F.broadcast(local_frame(inputs.spark, markets, "country string, channel string"))

@@ -30,7 +30,7 @@ def monthly_totals(inputs: Inputs) -> pd.DataFrame:
         kinds = inputs.products.assign(
             series=inputs.products["kind"].map({"device": "devices", "accessory": "accessories"})
         )
-        sales = inputs.sales.join(
+        sales = inputs.sales_on_shared_calendar.join(
             F.broadcast(local_frame(inputs.spark, kinds, "asin string, series string")), "asin", "inner"
         )
         rows = sales.groupBy("series", "date").agg(exact_sum("units").alias("value"))

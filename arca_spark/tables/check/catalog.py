@@ -1,10 +1,59 @@
 """Checks the product-sized tables, which are small enough for the driver."""
 
+from collections.abc import Mapping
+
 import pandas as pd
+from pyspark.sql import DataFrame
 
 from arca_spark.errors import Findings, examples
+from arca_spark.tables.check.identifiers import check_product_ids
+from arca_spark.tables.parse.parsing import SurveyedTable
+from arca_spark.tables.schemas import TABLES, UNNAMED
 
 KINDS = {"device": "device", "devices": "device", "accessory": "accessory", "accessories": "accessory"}
+
+
+def checked_catalog(
+    typed: Mapping[str, DataFrame],
+    tables: Mapping[str, SurveyedTable],
+    ids: Mapping[str, str],
+    for_accessories: bool,
+    found: Findings,
+) -> dict[str, pd.DataFrame]:
+    """Events, products and compatibility, each empty if it was not read. `ids` has each identifier's one spelling."""
+    small = {}
+    for name in ("events", "products", "compatibility"):
+        columns = [field.name for field in TABLES[name].fields]
+        small[name] = (
+            typed[name].select(columns).toArrow().to_pandas() if name in typed else pd.DataFrame(columns=columns)
+        )
+    if "events" in typed:
+        small["events"] = checked_events(small["events"], tables["events"].label, found)
+    if "products" in typed:
+        small["products"] = products = checked_products(small["products"], tables["products"].label, found)
+        if for_accessories:
+            require_kind(products, "accessory", tables["products"].label, found)
+        check_product_ids(tables, ids, found)
+        if "compatibility" in typed:
+            label = tables["compatibility"].label
+            small["compatibility"] = checked_compatibility(small["compatibility"], products, label, found)
+        elif for_accessories and (products["kind"] == "device").any():
+            found.warn(
+                "No compatibility table says which accessories fit the devices, so the direct model works alone."
+            )
+    elif "sales" in typed:
+        check_product_ids(tables, ids, found)
+        small["products"] = _products_of({ids.get(asin, asin) for asin in tables["sales"].counts("asin")})
+        small["compatibility"] = small["compatibility"][:0]
+        if idle := [tables[name].label for name in ("compatibility", "device_forecasts") if name in typed]:
+            found.warn(f"Without a products table every product is an accessory, so {examples(idle)} had no effect.")
+    return small
+
+
+def _products_of(asins: set[str]) -> pd.DataFrame:
+    """Accessories of one program, of which nothing else is known."""
+    products = pd.DataFrame({"asin": sorted(asins), "kind": "accessory", "program": UNNAMED, "device_type": UNNAMED})
+    return products.assign(name=None, list_price=float("nan"), launch_date=None, end_date=None, like_asin=None)
 
 
 def checked_products(products: pd.DataFrame, file: str, found: Findings) -> pd.DataFrame:

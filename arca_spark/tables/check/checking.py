@@ -2,76 +2,70 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable
 from datetime import date
 
 import pandas as pd
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings, examples
-from arca_spark.runtime.periods import calendar_of
 from arca_spark.settings.input import InputSettings
-from arca_spark.tables.check import catalog, daily
-from arca_spark.tables.check.identifiers import check_product_ids, place_spellings
-from arca_spark.tables.inputs import Inputs, Plan, TableSummary
+from arca_spark.tables.check.catalog import checked_catalog
+from arca_spark.tables.check.dated import DatedTable
+from arca_spark.tables.check.identifiers import spellings_of, with_markets
+from arca_spark.tables.check.merging import SIGNED, one_row_per_key
+from arca_spark.tables.check.plans import checked_plan
+from arca_spark.tables.check.sales import Sales, checked_sales
+from arca_spark.tables.check.spreading import at_period_start, in_each_market, with_periods
+from arca_spark.tables.check.tally import key_of, tally
+from arca_spark.tables.inputs import Inputs, TableSummary
 from arca_spark.tables.parse.dates import usual_span
 from arca_spark.tables.parse.parsing import Parser, SurveyedTable
 from arca_spark.tables.parse.survey import survey
 from arca_spark.tables.read.raw import RawTable
-from arca_spark.tables.schemas import TABLES, Needs
+from arca_spark.tables.read.source import table_settings
+from arca_spark.tables.schemas import PLANS, TABLES, Needs
 
-SUSPECT_GAP_DAYS = 14
 # The tables whose last day sets a default version.
-_HISTORIES = {"sales", "retail", "aggregates"}
-_KEY_WORDS = {
-    "signals": "date, country, asin and signal",
-    "retail": "date, country, retailer and asin",
-    "aggregates": "date and series",
-}
+_HISTORIES = ("sales", "retail", "aggregates")
+_MERGED = {"prices": "averaged", "lead_times": "merged, keeping the longest", "promotions": "merged"}
 
 
-def check(parts: dict[str, list[RawTable]], needs: Needs, settings: InputSettings, found: Findings) -> Inputs:
+def check(
+    spark: SparkSession, parts: dict[str, list[RawTable]], needs: Needs, settings: InputSettings, found: Findings
+) -> Inputs:
     tables = _surveyed(parts, needs, found)
     parsers = {name: Parser(table, settings, found) for name, table in tables.items()}
-    places = {column: place_spellings(tables, column, found) for column in ("country", "channel", "retailer")}
-    typed = {name: parser.typed(places) for name, parser in parsers.items()}
-    small = _checked_catalog(typed, tables, "compatibility" in needs.required, found)
+    spellings = spellings_of(tables, settings, found)
+    typed = {name: parser.typed(spellings) for name, parser in parsers.items()}
+    typed, countries = with_markets(typed, tables, spellings, settings, found)
+    small = checked_catalog(typed, tables, spellings["asin"], needs.accessories, found)
     found.raise_problems()
 
-    days = {name: sorted(parsers[name].rows_by_day("date")) for name in daily.MEASURES if name in typed}
-    for name in _HISTORIES & days.keys():
-        first, last = _usual_span(parsers[name].rows_by_day("date"), tables[name].label, name == "sales", found)
-        typed[name] = typed[name].where(F.col("date").between(first, last))
-        days[name] = [day for day in days[name] if first <= day <= last]
-    lines = {name: typed[name].persist() for name in days}
-    largest_first = sorted(lines, key=lambda name: -tables[name].counts("date").total())
-    tallies = daily.tally({name: lines[name] for name in largest_first})
-    large = {name: daily.one_row_per_key(name, frame, tallies[name]) for name, frame in lines.items()}
-    summaries = {
-        name: _daily_summary(table, parsers[name], tallies[name], found)
-        if name in large
-        else _summary(table, len(small[name]), _digest(small[name]), [])
-        for name, table in tables.items()
-    }
     inputs = Inputs(
-        spark=next(iter(typed.values())).sparkSession,
-        frames={name: frame for name, frame in large.items() if "version" not in frame.columns},
-        days=days,
-        plans={
-            name: Plan(frame, tallies[name].first_days) for name, frame in large.items() if "version" in frame.columns
-        },
+        spark,
+        frames={},
+        days={},
+        plans={},
+        calendars={},
         products=small["products"],
         compatibility=small["compatibility"],
         events=small["events"],
-        countries=sorted(set(places["country"].values())),
-        summaries=summaries,
+        countries=countries,
+        summaries={},
         warnings=found.warnings,
-        cached=[*lines.values(), *(large[name].persist() for name in large if tallies[name].repeated)],
     )
-    if found.problems:
+    try:
+        dated = _counted(typed, parsers, settings, found, inputs.cached)
+        for name, table in tables.items():
+            inputs.summaries[name] = (
+                _dated_summary(dated[name]) if name in dated else _small_summary(table, small[name])
+            )
+        _add_dated(inputs, dated)
+        found.raise_problems()
+    except BaseException:
         inputs.release()
-    found.raise_problems()
+        raise
     return inputs
 
 
@@ -90,76 +84,119 @@ def _surveyed(parts: dict[str, list[RawTable]], needs: Needs, found: Findings) -
     return tables
 
 
-def _checked_catalog(
-    typed: dict[str, DataFrame], tables: dict[str, SurveyedTable], for_accessories: bool, found: Findings
-) -> dict[str, pd.DataFrame]:
-    small = {
-        name: pd.DataFrame(columns=[field.name for field in TABLES[name].fields])
-        for name in ("events", "products", "compatibility")
+def _counted(
+    typed: dict[str, DataFrame],
+    parsers: dict[str, Parser],
+    settings: InputSettings,
+    found: Findings,
+    cached: list[DataFrame],
+) -> dict[str, DatedTable]:
+    names = [name for name in typed if TABLES[name].measure]
+    lines = {}
+    for name in sorted(names, key=lambda name: -parsers[name].rows_by_day("date").total()):
+        rows = typed[name]
+        if name in _HISTORIES:
+            span = _usual_span(parsers[name].rows_by_day("date"), parsers[name].surveyed.label, found)
+            rows = rows.where(F.col("date").between(*span))
+        lines[name] = rows.persist()
+        cached.append(rows)
+    tallies = tally(lines)
+    return {
+        name: DatedTable(
+            parsers[name], table_settings(settings, TABLES[name]), lines[name], tallies[name], found, cached
+        )
+        for name in names
     }
 
-    def collect(name: str, checked: Callable[..., pd.DataFrame], *others: pd.DataFrame) -> None:
-        if name in typed:
-            small[name] = checked(typed[name].toArrow().to_pandas(), *others, tables[name].label, found)
 
-    collect("events", catalog.checked_events)
-    collect("products", catalog.checked_products)
-    if "products" in typed:
-        if for_accessories:
-            catalog.require_kind(small["products"], "accessory", tables["products"].label, found)
-        check_product_ids(tables, found)
-        collect("compatibility", catalog.checked_compatibility, small["products"])
-    return small
+def _add_dated(inputs: Inputs, dated: dict[str, DatedTable]) -> None:
+    """Sales come first, because the other tables take their markets and periods from them."""
+    sales = None
+    if "sales" in dated:
+        sales = checked_sales(dated["sales"])
+        inputs.frames["sales"] = sales.frame
+        inputs.days["sales"] = sales.starts
+        inputs.sales_end = sales.end
+        inputs.corrections = sales.corrections
+        inputs.calendars = {market: dating.calendar for market, dating in sales.datings.items()}
+    for name, table in dated.items():
+        if name in PLANS:
+            inputs.plans[name] = checked_plan(table, sales)
+        elif name != "sales":
+            inputs.frames[name], inputs.days[name] = _checked_history(table, sales)
+        _report_repeats(table)
+        _report_negatives(table)
 
 
-def _usual_span(rows_by_day: Counter[date], file: str, is_sales: bool, found: Findings) -> tuple[date, date]:
+def _checked_history(table: DatedTable, sales: Sales | None) -> tuple[DataFrame, list[date]]:
+    """Stock, signals, retail or aggregates, and their dates. The forecasts that read these tell their grain."""
+    dates = table.counted.dates
+    days = {day for each in dates.values() for day in each}
+    lines = table.lines
+    repeated = table.counted.total("repeated") > 0
+    if table.name != "stock" and (table.own.grain or table.dated_by == "last"):
+        calendar = max((each.calendar for each in table.datings(fewest=2).values()), key=lambda each: each.per_year)
+        lines = at_period_start(with_periods(lines, dict.fromkeys(dates, calendar), dates)).drop("days")
+        starts = {calendar.floor(day) for day in days}
+        repeated |= len(starts) < len(days)
+        days = starts
+    rows = one_row_per_key(table.name, lines, repeated)
+    rows = table.held(rows) if repeated else rows
+    return in_each_market(rows, {group[:2] for group in dates}, list(sales.datings) if sales else []), sorted(days)
+
+
+def _usual_span(rows_by_day: Counter[date], file: str, found: Findings) -> tuple[date, date]:
     first, last = usual_span(rows_by_day)
     if strays := [day for day in rows_by_day if not first <= day <= last]:
         found.warn(
             f"{file}, column date: {examples(strays)} more than a year away from the other dates "
             f"({first} to {last}). {sum(rows_by_day[day] for day in strays):,} row(s) ignored; correct the date."
         )
-    earlier = [day for day in rows_by_day if first <= day < last]
-    before, is_daily = max(earlier, default=last), calendar_of(earlier).grain != "month"
-    if is_sales and is_daily and (last - before).days > SUSPECT_GAP_DAYS:
-        found.warn(
-            f"{file}, column date: nothing sold between {before} and the {rows_by_day[last]:,} row(s) of {last}, "
-            "which set the default version. If that date is a mistake, correct it or give --version."
-        )
     return first, last
 
 
-def _daily_summary(table: SurveyedTable, parser: Parser, tally: daily.Tally, found: Findings) -> TableSummary:
-    name = table.table.name
-    details = ["{} to {}".format(*usual_span(parser.rows_by_day("date")))]
-    if versions := parser.rows_by_day("version"):
-        details.append(f"{len(versions)} version(s), the newest {max(versions)}")
-    if tally.repeated:
-        how = {"prices": "averaged", "lead_times": "merged, keeping the longest"}.get(name, "added up as order lines")
-        key = _KEY_WORDS.get(name, "date, market and asin")
-        found.warn(f"{table.label}: {tally.repeated:,} row(s) repeat an earlier {key}, and were {how}.")
-    if tally.negative and name in ("sales", "retail"):
-        details.append(f"{tally.negative:,} row(s) of returns (a day's net is floored at zero)")
-    elif tally.negative and name == "prices":
-        found.problem(
-            f"{table.label}, column price: {tally.negative:,} row(s) below zero, such as {tally.lowest:g}. "
-            "Correct them."
+def _report_repeats(table: DatedTable) -> None:
+    if not (repeated := table.counted.total("repeated")):
+        return
+    *first, last = ["market" if name == "channel" else name for name in key_of(table.name) if name != "version"]
+    key = ", ".join(name for name in first if name != "country" or "market" not in first)
+    how = _MERGED.get(table.name, "added up as order lines")
+    table.found.warn(f"{table.label}: {repeated:,} row(s) repeat an earlier {key} and {last}, and were {how}.")
+
+
+def _report_negatives(table: DatedTable) -> None:
+    negative = table.counted.total("negative")
+    if not negative or table.name in SIGNED:
+        return
+    below = f"{table.label}, column {TABLES[table.name].measure}: {negative:,} row(s) below zero"
+    if table.name in ("sales", "retail"):
+        table.details.append(f"{negative:,} row(s) of returns (a day's net is floored at zero)")
+    elif table.name == "promotions":
+        table.found.problem(
+            f"{table.label}, column end_date: {negative:,} row(s) end before their date. Correct either."
         )
-    elif tally.negative and name not in daily.SIGNED:
-        found.warn(
-            f"{table.label}, column {daily.MEASURES[name]}: {tally.negative:,} row(s) below zero, "
-            f"such as {tally.lowest:g}, count as zero."
-        )
-    return _summary(table, tally.lines, f"{tally.digest % 2**64:016x}", details)
+    elif table.name == "prices":
+        table.found.problem(f"{below}, such as {table.counted.lowest:g}. Correct them.")
+    else:
+        table.found.warn(f"{below}, such as {table.counted.lowest:g}, count as zero.")
+
+
+def _dated_summary(table: DatedTable) -> TableSummary:
+    """Of the lines as they were read. The later checks add to its details."""
+    table.details.append("{} to {}".format(*usual_span(table.parser.rows_by_day("date"))))
+    if versions := table.parser.rows_by_day("version"):
+        table.details.append(f"{len(versions)} version(s), the newest {max(versions)}")
+    fingerprint = f"{table.counted.total('digest') % 2**64:016x}"
+    return _summary(table.parser.surveyed, table.counted.total("lines"), fingerprint, table.details)
+
+
+def _small_summary(table: SurveyedTable, frame: pd.DataFrame) -> TableSummary:
+    lines = sorted(repr(row) for row in frame.itertuples(index=False, name=None))
+    return _summary(table, len(frame), hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16], [])
 
 
 def _summary(table: SurveyedTable, rows: int, fingerprint: str, details: list[str]) -> TableSummary:
     if ignored := {name for raw, _ in table.parts for name in raw.ignored}:
-        details = [*details, f"columns not used: {examples(ignored)}"]
+        details.append(f"columns not used: {examples(ignored)}")
     layout = "; ".join(dict.fromkeys(raw.layout for raw, _ in table.parts))
     return TableSummary(table.label, layout, rows, fingerprint, details)
-
-
-def _digest(frame: pd.DataFrame) -> str:
-    lines = sorted(repr(row) for row in frame.itertuples(index=False, name=None))
-    return hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]

@@ -1,11 +1,24 @@
 """Checks that countries, channels and products are the same things from table to table."""
 
+import re
 import unicodedata
+from collections import Counter
 from collections.abc import Mapping
 
-from arca_spark.errors import Findings, examples
-from arca_spark.tables.parse.parsing import SurveyedTable
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
+from arca_spark.errors import Findings, examples
+from arca_spark.runtime.columns import MARKET
+from arca_spark.settings.input import InputSettings
+from arca_spark.tables.parse.numbers import SPREADSHEET_ERRORS
+from arca_spark.tables.parse.parsing import SurveyedTable
+from arca_spark.tables.schemas import EVERY_MARKET, UNNAMED
+
+Spellings = dict[str, dict[str, str]]
+
+# Unicode has a full-width twin of every visible ASCII character, in the same order.
+_TO_HALF_WIDTH = {code + ord("！") - ord("!"): code for code in range(ord("!"), ord("~") + 1)}
 _UNKNOWN_PRODUCT = {
     "sales": "Their sales are ignored",
     "products": "They are ignored",
@@ -13,50 +26,137 @@ _UNKNOWN_PRODUCT = {
 }
 
 
-def place_spellings(tables: Mapping[str, SurveyedTable], column: str, found: Findings) -> dict[str, str]:
-    """Names that differ only in case or spacing are one, spelled as most sales rows spell it."""
+def spellings_of(tables: Mapping[str, SurveyedTable], settings: InputSettings, found: Findings) -> Spellings:
+    """For each kind of name, the one spelling that each spelling in the tables and settings stands for."""
+    named = {"country": settings.country, "channel": settings.channel, "retailer": None, "promotion": None}
+    places = {column: _place_spellings(tables, column, setting, found) for column, setting in named.items()}
+    return places | {"asin": _id_spellings(tables)}
+
+
+def _place_spellings(
+    tables: Mapping[str, SurveyedTable], column: str, setting: str | None, found: Findings
+) -> dict[str, str]:
+    """Names that differ only in case, spacing or punctuation are one, spelled as most sales rows spell it."""
     chosen: dict[str, str] = {}
     spellings = {}
+
+    def is_new(text: str) -> bool:
+        key = _place_key(text)
+        unseen = key not in chosen
+        is_code = column == "country" and len(text) == len("US")
+        spellings[text] = chosen.setdefault(key, text.upper() if is_code else text)
+        return unseen
+
     for name, table in tables.items():
-        counts = table.counts(column)
-        new = []
-        for text in sorted(counts, key=lambda text: (-counts[text], text.swapcase())):
-            key = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-            if key not in chosen:
-                chosen[key] = text.upper() if column == "country" and len(text) == len("US") else text
-                new.append(text)
-            spellings[text] = chosen[key]
-        if new and "sales" in tables and name not in ("sales", "retail"):
+        counts = table.counts(column) if column in table.table.named("place") else Counter()
+        if setting and not counts and name == "sales":
+            is_new(setting)
+        new = [text for text in sorted(counts, key=lambda text: (-counts[text], text.swapcase())) if is_new(text)]
+        if merged := [text for text in counts if _folded(text) != _folded(spellings[text])]:
+            found.warn(
+                f"{table.label}, column {column}: {examples(merged)} was taken for "
+                f"{examples(spellings[text] for text in merged)}, from which it differs only in punctuation. "
+                "If they are not the same, rename one."
+            )
+        in_sales = "sales" in tables and column in MARKET and (setting or tables["sales"].counts(column))
+        if new and in_sales and name not in ("sales", "retail"):
             found.warn(
                 f"{table.label}, column {column}: {examples(new)} not in sales. "
                 "If that is no new market, spell it as sales does."
             )
+    if setting:
+        is_new(setting)
     return spellings
 
 
-def check_product_ids(tables: Mapping[str, SurveyedTable], found: Findings) -> None:
-    known = set(tables["products"].counts("asin"))
+def _folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def _place_key(text: str) -> str:
+    """A name without its punctuation. Between digits that does count: store 1-12 is not store 11-2."""
+    spaced = "".join(" " if unicodedata.category(letter)[0] == "P" else letter for letter in _folded(text))
+    return re.sub(r"(?<!\d) | (?!\d)", "", " ".join(spaced.split())) or text
+
+
+def _id_spellings(tables: Mapping[str, SurveyedTable]) -> dict[str, str]:
+    """Identifiers that differ only in the width of their letters and digits are one, spelled as in products."""
+    chosen: dict[str, str] = {}
+    spellings = {}
+    for table in sorted(tables.values(), key=lambda each: each.table.name != "products"):
+        for column in table.table.named("id"):
+            for text in sorted(table.counts(column)):
+                one = chosen.setdefault(text.translate(_TO_HALF_WIDTH), text)
+                if one != text:
+                    spellings[text] = one
+    return spellings
+
+
+def with_markets(
+    typed: Mapping[str, DataFrame],
+    tables: Mapping[str, SurveyedTable],
+    spellings: Spellings,
+    settings: InputSettings,
+    found: Findings,
+) -> tuple[dict[str, DataFrame], list[str]]:
+    """Fills in the country and channel where a table has none. Also returns all countries."""
+    filled = dict(typed)
+    countries = set(spellings["country"].values())
+    for column, setting in zip(MARKET, (settings.country, settings.channel), strict=True):
+        dated = [name for name in typed if tables[name].table.measure and column in typed[name].columns]
+        named = {spellings[column][text] for name in dated for text in tables[name].counts(column)}
+        for name in dated:
+            table = tables[name]
+            if all(any(survey.columns[column]) for _, survey in table.parts):
+                continue
+            if setting:
+                place = spellings[column][setting]
+            elif table.counts(column):
+                found.problem(
+                    f"{table.label}: only some files have a {column}. Add it, or give --set input.{column}=NAME."
+                )
+                continue
+            elif name not in ("sales", "retail"):
+                place = EVERY_MARKET
+            elif len(named) > 1:
+                found.problem(
+                    f"{table.label} has no column {column}, and other tables have {examples(named)}. "
+                    f"Add it, or say which it is with --set input.{column}=NAME."
+                )
+                continue
+            else:
+                place = min(named, default=UNNAMED)
+            filled[name] = filled[name].withColumn(column, F.coalesce(column, F.lit(place)))
+            if column == "country" and place != EVERY_MARKET:
+                countries.add(place)
+    return filled, sorted(countries)
+
+
+def check_product_ids(tables: Mapping[str, SurveyedTable], ids: Mapping[str, str], found: Findings) -> None:
+    """Holds all identifiers against those of products, or of sales where there is no such table."""
+    listing = "products" if "products" in tables else "sales"
+    known = {ids.get(asin, asin) for asin in tables[listing].counts("asin")}
     by_skeleton = {_skeleton(asin): asin for asin in sorted(known)}
     for name, table in tables.items():
         for column in table.table.named("id"):
             counts = table.counts(column)
-            unknown = set(counts) - known
+            unknown = {asin for asin in counts if ids.get(asin, asin) not in known} - set(SPREADSHEET_ERRORS)
             twins = sorted(asin for asin in unknown if _skeleton(asin) in by_skeleton)
             place = f"{table.label}, column {column}"
             if twins:
                 found.problem(
-                    f"{place}: {examples(twins)} not in products, which has "
+                    f"{place}: {examples(twins)} not in {listing}, which has "
                     f"{examples(by_skeleton[_skeleton(asin)] for asin in twins)}. Identifiers are text: write them "
                     "alike in both, with leading zeros and case (a spreadsheet may have made them numbers)."
                 )
-            elif unknown and name in ("sales", "compatibility") and unknown == set(counts):
+            elif unknown and listing == "products" and name in ("sales", "compatibility") and unknown == set(counts):
                 found.problem(
-                    f"{place}: none of {examples(unknown)} is in products, which has {examples(known)}. "
+                    f"{place}: none of {examples(unknown)} is in {listing}, which has {examples(known)}. "
                     "Use the same identifiers in both."
                 )
             elif unknown:
                 found.warn(
-                    f"{place}: {examples(unknown)} not in products ({sum(counts[a] for a in unknown):,} row(s)). "
+                    f"{place}: {examples(unknown)} not in {listing} ({sum(counts[a] for a in unknown):,} row(s)). "
                     f"{_UNKNOWN_PRODUCT.get(name, 'Those rows are ignored')}; add them to products to use them."
                 )
 

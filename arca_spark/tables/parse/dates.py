@@ -1,7 +1,9 @@
 """Reads the distinct spellings in a date column, settling day and month order once for all of them."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 from pyspark.sql import Column
@@ -18,6 +20,8 @@ _MONTHS = {
 }
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _TIME_OF_DAY = r"(?:[T ,]+(?:at )?\d{1,2}:\d\d.*|T\d{4,6}.*|Z|(?<=\d{4}-\d\d-\d\d)[+-]\d\d:\d\d)$"
+_YEAR = r"(?P<year>(?:19|20)[0-9]{2})"
+_WEEK_WORD = r"(?:week|wk|cw|kw|w)"
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
@@ -28,8 +32,11 @@ def day_text(column: Column) -> Column:
 
 
 def parse_day(text: str, order: str) -> date | None:
-    parts = re.findall(r"[a-z]+|[0-9]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text.lower())))
+    text = _bare(text)
+    parts = re.findall(r"[a-z]+|[0-9]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text)))
     try:
+        if re.fullmatch(r"[0-9]{4}-w[0-9]{2}-[1-7]", text):
+            return date.fromisoformat(text.upper())
         if re.fullmatch(r"[2-7][0-9]{4}(\.[0-9]+)?", text):
             return _EXCEL_EPOCH + timedelta(int(parts[0]))
         if re.fullmatch(r"[0-9]{8}", text):
@@ -49,20 +56,69 @@ def parse_day(text: str, order: str) -> date | None:
         return None
 
 
+@dataclass(frozen=True)
+class SpelledPeriods:
+    """A column that is written in weeks or months, and the first day of each spelling."""
+
+    grain: str
+    starts: dict[str, date | None]
+
+
+def parse_periods(texts: Collection[str], grain: str | None = None) -> SpelledPeriods | None:
+    """None unless the column has weeks or months and no days.
+
+    2025-05 and 202505 are months, unless the `grain` is set to week or the numbers go on beyond 12.
+    """
+    if any(parse_day(text, order) for text in texts for order in ORDERS):
+        return None
+    months = {text: _parse_month(text) for text in texts}
+    weeks = {text: _parse_week(text) for text in texts}
+    only_weeks = [text for text in texts if weeks[text] and not months[text]]
+    # One month 13 is a slip of the finger.
+    are_weeks = len(only_weeks) > 1 or any(re.search(_WEEK_WORD, _bare(text)) for text in only_weeks)
+    if any(weeks.values()) and (grain == "week" or are_weeks):
+        return SpelledPeriods("week", weeks)
+    return SpelledPeriods("month", months) if any(months.values()) else None
+
+
+def is_date(text: str) -> bool:
+    """Whether a heading could be a day, a week or a month."""
+    text = re.sub(_TIME_OF_DAY, "", text.strip())
+    return bool(any(parse_day(text, order) for order in ORDERS) or _parse_month(text) or _parse_week(text))
+
+
+def _bare(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).lower()
+
+
 def _parse_month(text: str) -> date | None:
-    """2025-01, 2025M01, 01/2025, Jan 2025 and 202501 stand for the month's first day."""
-    year, month = r"(?P<year>(?:19|20)[0-9]{2})", r"(?P<month>[0-9]{1,2}|[a-z]{3,9})"
-    for pattern in (f"{year}[-/. m]{month}", f"{month}[-/. ]+{year}", f"{year}(?P<month>[01][0-9])"):
-        if match := re.fullmatch(pattern, text.lower()):
-            return parse_day(f"{match['year']}-{match['month']}-1", "ymd")
+    """2025-01, 2025M01, 01/2025, Jan 2025, Jan-25, 2025年1月 and 202501 stand for the month's first day."""
+    month = r"(?P<month>[0-9]{1,2}|[a-z]{3,9})"
+    patterns = (f"{_YEAR}[-/. m年]{month}月?", f"{month}[-/., ]+{_YEAR}", f"{_YEAR}(?P<month>[01][0-9])")
+    for pattern in (*patterns, r"(?P<month>[a-z]{3,9})[- ']+(?P<year>[0-9]{2})"):
+        if match := re.fullmatch(pattern, _bare(text)):
+            year = match["year"] if len(match["year"]) == len("2025") else f"20{match['year']}"
+            return parse_day(f"{year}-{match['month']}-1", "ymd")
+    return None
+
+
+def _parse_week(text: str) -> date | None:
+    """2025-W05, 2025W5, W05 2025, KW 5/2025, Week 5, 2025 and 202505 stand for the ISO week's Monday."""
+    week = r"(?P<week>[0-9]{1,2})"
+    patterns = (f"{_YEAR}[-/._ ]*{_WEEK_WORD}[-. ]*{week}", f"(?:{_WEEK_WORD}[-. ]*)?{week}[-/.,_ ]+{_YEAR}")
+    for pattern in (*patterns, f"{_YEAR}[-/. ]?(?P<week>[0-9]{{2}})"):
+        if match := re.fullmatch(pattern, _bare(text)):
+            try:
+                return date.fromisocalendar(int(match["year"]), int(match["week"]), 1)
+            except ValueError:
+                return None
     return None
 
 
 def parse_days(texts: Collection[str], order: str | None, place: str) -> dict[str, date | None]:
     """Each spelling's day, or None where it is not a date in the order that fits most of them."""
-    months = {text: _parse_month(text) for text in texts}
-    if all(months.values()):
-        return months
+    if periods := parse_periods(texts):
+        return periods.starts
     readings = {each: {text: parse_day(text, each) for text in texts} for each in ([order] if order else ORDERS)}
     read = {each: sum(day is not None for day in days.values()) for each, days in readings.items()}
     best = [each for each in readings if read[each] == max(read.values())]

@@ -1,5 +1,6 @@
 """Turns a table's raw parts into one typed table, and reports every value that does not fit."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,11 +15,11 @@ from arca_spark.errors import Findings, InputError, examples
 from arca_spark.settings.input import InputSettings
 from arca_spark.spark.frames import local_frame
 from arca_spark.tables.parse import numbers
-from arca_spark.tables.parse.dates import day_text, parse_days
+from arca_spark.tables.parse.dates import day_text, parse_days, parse_periods
 from arca_spark.tables.parse.survey import LARGEST_NUMBER, ORDINARY, UNREADABLE, Spelling, Survey
 from arca_spark.tables.read.raw import OVERFLOW, RawTable, trimmed
 from arca_spark.tables.read.source import table_settings
-from arca_spark.tables.schemas import SPARK_TYPES, Field, Table
+from arca_spark.tables.schemas import SPARK_TYPES, Field, Table, plain
 
 
 @dataclass
@@ -38,20 +39,41 @@ class SurveyedTable:
             counts.update({text: seen.rows for text, seen in survey.columns[column].items() if text is not None})
         return counts
 
+    @property
+    def dated_by(self) -> str | None:
+        """ "last" if the date column has a name such as Week ending."""
+        names = [raw.names.get("date", "") for raw, _ in self.parts]
+        return (
+            "last" if all(re.search(r"(week|wk|month|period)end|^endof|^we$", plain(name)) for name in names) else None
+        )
+
 
 class Parser:
+    """Reads one table's dates at once, from their spellings, and makes the Spark expressions that read its rows."""
+
     def __init__(self, surveyed: SurveyedTable, settings: InputSettings, found: Findings) -> None:
-        self.surveyed, self.found = surveyed, found
+        self.surveyed = surveyed
+        self.found = found
         own = table_settings(settings, surveyed.table)
         self.decimal = own.decimal or settings.decimal
-        columns = surveyed.table.named("date")
-        texts = {text for name in columns for text in surveyed.counts(name) if text not in numbers.MISSING}
-        place = f"{surveyed.label}, column {'/'.join(name for name in columns if surveyed.counts(name))}"
+        # The day of each spelling, and "week" or "month" if the date column is written as 2025-W05 or Jan 2025.
+        self.days: dict[str, date | None] = {}
+        self.spelled_grain: str | None = None
+        of_days = {}
+        for name in surveyed.table.named("date"):
+            texts = set(surveyed.counts(name)) - {*numbers.MISSING, *numbers.SPREADSHEET_ERRORS}
+            if periods := parse_periods(texts, own.grain):
+                self.days |= periods.starts
+                self.spelled_grain = periods.grain if name == "date" else self.spelled_grain
+            elif texts:
+                of_days[name] = texts
+        texts = {text for each in of_days.values() for text in each}
+        place = f"{surveyed.label}, column {'/'.join(of_days)}"
         try:
-            self.days = parse_days(texts, own.date_order or settings.date_order, place)
+            self.days |= parse_days(texts, own.date_order or settings.date_order, place)
         except InputError as error:
             found.problem(str(error))
-            self.days = parse_days(texts, "dmy", place)
+            self.days |= parse_days(texts, "dmy", place)
 
     def rows_by_day(self, column: str) -> Counter[date]:
         counts: Counter[date] = Counter()
@@ -60,11 +82,11 @@ class Parser:
                 counts[day] += rows
         return counts
 
-    def typed(self, places: Mapping[str, Mapping[str, str]]) -> DataFrame:
-        """`places` gives, for country and channel, the one spelling that each other spelling stands for."""
-        return reduce(DataFrame.union, (self._part(raw, survey, places) for raw, survey in self.surveyed.parts))
+    def typed(self, spellings: Mapping[str, Mapping[str, str]]) -> DataFrame:
+        """`spellings` gives, for each kind of name, the one spelling that each other spelling stands for."""
+        return reduce(DataFrame.union, (self._part(raw, survey, spellings) for raw, survey in self.surveyed.parts))
 
-    def _part(self, raw: RawTable, survey: Survey, places: Mapping[str, Mapping[str, str]]) -> DataFrame:
+    def _part(self, raw: RawTable, survey: Survey, spellings: Mapping[str, Mapping[str, str]]) -> DataFrame:
         frame, columns = raw.frame, []
         if long := survey.columns[OVERFLOW].get(OVERFLOW):
             self.found.problem(
@@ -81,12 +103,15 @@ class Parser:
                 self._check(raw, field, seen, decimal if is_text else None)
                 if field.name in survey.untidy:
                     column = day_text(trimmed(column)) if field.kind == "date" else trimmed(column)
+                if errors := [text for text in seen if text in numbers.SPREADSHEET_ERRORS]:
+                    column = F.when(~column.isin(errors), column)
                 if field.kind == "date" and is_text:
                     frame, column = self._as_day(frame, field.name, column, [text for text in seen if text])
                 elif field.kind == "number" and is_text:
                     column = numbers.parse_number(column, seen, decimal)
-                elif field.kind == "place":
-                    column = _respelled(column, {text: places[field.name][text] for text in seen if text})
+                elif field.kind in ("place", "id"):
+                    chosen = spellings["asin" if field.kind == "id" else field.name]
+                    column = _respelled(column, {text: chosen.get(text, text) for text in seen if text})
             columns.append(column.alias(field.name))
         return frame.select(columns)
 
@@ -104,12 +129,12 @@ class Parser:
             for name in self.surveyed.table.named("number")
             if (name, "string") in raw.frame.dtypes
             for text, spelling in survey.columns[name].items()
-            if text
+            if text and text not in numbers.SPREADSHEET_ERRORS
         }
         if mark := self.decimal or numbers.evident_mark({text: s.example for text, (_, s) in seen.items()}):
             return mark
         for text, (name, spelling) in seen.items():
-            if numbers.is_ambiguous(text) and ("," in text or raw.delimiter == ";"):
+            if numbers.is_ambiguous(text) and ("," in numbers.narrow(text) or raw.delimiter == ";"):
                 self.found.problem(
                     f"{self._file(raw, spelling)}, column {name}: {spelling.example!r} could have a decimal mark "
                     "or a thousands separator. Set input.decimal to '.' or ','."
@@ -129,13 +154,23 @@ class Parser:
 
         empty = (None, *numbers.MISSING) if field.kind == "date" else (None,)
         filled = {text: spelling for text, spelling in seen.items() if text and text not in empty}
-        if (field.required and not field.gaps) or (field.name == "version" and filled):
+        if errors := [filled.pop(text) for text in list(filled) if text in numbers.SPREADSHEET_ERRORS]:
+            if field.gaps and field.kind != "place" and field.name != "version":
+                self.found.warn(
+                    f"{self._file(raw, errors[0])}, column {field.name}: {sum(s.rows for s in errors):,} row(s) hold "
+                    f"a spreadsheet's error, and count as empty: {examples(s.example for s in errors)}."
+                )
+            else:
+                report(errors, "hold a spreadsheet's error", "Correct the formula, and export it again.")
+        if not field.gaps and (field.required or filled):
             report([seen[text] for text in empty if text in seen], "have no value", "Fill them in or remove them.")
         if field.kind == "date":
             bad = [spelling for text, spelling in filled.items() if self.days.get(text) is None]
             report(bad, "are not dates like the others", "Write them as YYYY-MM-DD, or remove them.")
         elif field.kind == "number":
-            large = [text for text in filled if (text.startswith("9" * 13) if decimal else text != ORDINARY)]
+            large = [
+                text for text in filled if (numbers.narrow(text).startswith("9" * 13) if decimal else text != ORDINARY)
+            ]
             report([filled[text] for text in large], f"are {LARGEST_NUMBER:.0e} or more", "Correct them.")
             bad = [s for text, s in filled.items() if decimal and text not in large and not numbers.fits(text, decimal)]
             report(bad, f"are not numbers with the decimal mark {decimal!r}", "Write plain numbers.")

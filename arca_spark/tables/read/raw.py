@@ -23,6 +23,8 @@ class RawTable:
     layout: str
     delimiter: str | None = None
     ignored: list[str] = field(default_factory=list)
+    # Our name of each column that is there, and the user's.
+    names: dict[str, str] = field(default_factory=dict)
     # Bytes, for a file that one task may have to read alone.
     size: int = 0
 
@@ -43,7 +45,13 @@ def from_columns(frame: DataFrame, header: Sequence[str], matcher: HeaderMatcher
         frame = frame.withColumn(FILE, F.lit(label))
     filled = F.coalesce(*(F.when(F.col(name).isNotNull(), True) for name in positions))
     ignored = [name for index, name in enumerate(header) if name and index not in positions.values()]
-    return RawTable(frame.where(filled), label, layout, ignored=ignored)
+    return RawTable(
+        frame.where(filled),
+        label,
+        layout,
+        ignored=ignored,
+        names={name: header[index] for name, index in positions.items()},
+    )
 
 
 def _standard(column: Column, declared: T.DataType, field: Field) -> Column:

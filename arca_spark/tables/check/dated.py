@@ -1,0 +1,103 @@
+"""A table with dates on its way through the checks."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from datetime import date
+
+from pyspark.sql import DataFrame
+
+from arca_spark.errors import Findings, examples
+from arca_spark.settings.input import TableSource
+from arca_spark.tables.check import grain
+from arca_spark.tables.check.grain import DAILY, Dating
+from arca_spark.tables.check.tally import Group, Tally, tally
+from arca_spark.tables.parse.parsing import Parser
+from arca_spark.tables.schemas import EVERY_MARKET, UNNAMED
+
+
+@dataclass
+class DatedTable:
+    """`lines` are the typed rows, several to a key if the file has them so, and `counted` describes them."""
+
+    parser: Parser
+    own: TableSource
+    lines: DataFrame
+    counted: Tally
+    found: Findings
+    # Every frame of the run that is held in Spark's cache.
+    cached: list[DataFrame]
+    # What `arca check` says of the table.
+    details: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.parser.surveyed.table.name
+
+    @property
+    def label(self) -> str:
+        return self.parser.surveyed.label
+
+    def flag(self, setting: str, value: object) -> str:
+        """The words to paste that change one of the table's settings."""
+        return f"--set input.tables.{self.name}.{setting}={value}"
+
+    def held(self, frame: DataFrame) -> DataFrame:
+        self.cached.append(frame.persist())
+        return frame
+
+    def mend(self, lines: DataFrame) -> None:
+        """Goes on with corrected lines. Only a table that needed it pays for being counted again."""
+        self.lines = self.held(lines)
+        self.counted = tally({self.name: lines})[self.name]
+
+    @property
+    def declared_grain(self) -> str | None:
+        return self.own.grain or self.parser.spelled_grain
+
+    def datings(self, fewest: int, likely: Collection[Dating] = ()) -> dict[Group, Dating]:
+        """What each group's rows stand for, by the settings, the spelling, the column's name, or else the dates."""
+        dates = self.counted.dates
+        if self.declared_grain:
+            everything = sorted({day for days in dates.values() for day in days})
+            told = grain.declared(everything, self.declared_grain)
+            datings = dict.fromkeys(dates, told)
+        else:
+            datings = grain.datings(dates, fewest, likely)
+        if self.dated_by:
+            return {group: dating.by(last=self.dated_by == "last") for group, dating in datings.items()}
+        # Weeks that are dated on the same weekday as those of sales are dated in the same way.
+        alike = {dating.by(last=False): dating for dating in likely if dating.calendar.grain == "week"}
+        return {group: alike.get(dating, dating) for group, dating in datings.items()}
+
+    @property
+    def dated_by(self) -> str | None:
+        return "first" if self.parser.spelled_grain else self.own.dated_by or self.parser.surveyed.dated_by
+
+    def with_week_ends(self, datings: dict[Group, Dating], starts: Collection[date]) -> dict[Group, Dating]:
+        """Settles whether weeks begin or end on their dates by `starts`, the days on which other rows begin."""
+        settled = dict(datings)
+        for dating in dict.fromkeys(datings.values()):
+            if self.dated_by or not dating.in_doubt:
+                continue
+            groups = [group for group in datings if datings[group] == dating]
+            if grain.ends_weeks((self.counted.dates[group] for group in groups), starts):
+                settled |= dict.fromkeys(groups, dating.by(last=True))
+            taken = settled[groups[0]]
+            day, other = ("last", "first") if taken.last else ("first", "last")
+            self.found.warn(
+                f"{self.label}: a row was taken for the {taken} of which its date is the {day} day. If it is the "
+                f"{other}, give {self.flag('dated_by', other)}; if rows are single days, {self.flag('grain', 'day')}."
+            )
+        return settled
+
+    def describe(self, datings: dict[Group, Dating]) -> None:
+        kinds = dict.fromkeys(datings.values())
+        for dating in kinds:
+            groups = [group for group in datings if datings[group] == dating]
+            if dating != DAILY:
+                self.details.append(f"by {dating}" + (f" in {market_names(groups)}" if len(kinds) > 1 else ""))
+
+
+def market_names(markets: Iterable[tuple[str, str] | Group]) -> str:
+    named = ([name for name in market[:2] if name not in (UNNAMED, EVERY_MARKET)] for market in markets)
+    return examples(" ".join(names) or UNNAMED for names in named)

@@ -1,0 +1,110 @@
+"""Turns the planners' tables into daily rows for each market, whatever they were written by."""
+
+from datetime import date, timedelta
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from arca_spark.tables.check.dated import DatedTable
+from arca_spark.tables.check.grain import DAILY, Dating
+from arca_spark.tables.check.merging import one_row_per_key
+from arca_spark.tables.check.sales import Sales
+from arca_spark.tables.check.spreading import at_period_start, in_each_market, markets_of, on_each_day, with_periods
+from arca_spark.tables.check.tally import Group, key_of
+from arca_spark.tables.inputs import Plan
+
+# The dates in a row that show a plan to be by week. A daily device forecast leaves no days out, but the others do.
+_FEWEST_WEEKS = {"device_forecasts": 2, "prices": 3, "lead_times": 3}
+# A promotion that ends in 9999 is followed for this long after the last sale, which is beyond any horizon.
+_LONGEST_PROMOTION = timedelta(4 * 365)
+
+
+def checked_plan(table: DatedTable, sales: Sales | None) -> Plan:
+    dates = table.counted.dates
+    datings = _promotion_datings(table, sales) if table.name == "promotions" else _datings(table, sales)
+    calendars = {group: dating.calendar for group, dating in datings.items()}
+    rows = with_periods(table.lines, calendars, dates)
+    is_coarse = set(datings.values()) != {DAILY}
+    repeated = table.counted.total("repeated") > 0 or not all(datings[group].fits(dates[group]) for group in dates)
+    if table.name == "promotions":
+        rows = _promotion_days(rows, table.declared_grain, sales)
+    else:
+        rows = one_row_per_key(table.name, at_period_start(rows), repeated)
+        if is_coarse and table.name == "device_forecasts":
+            rows = rows.withColumn("units", F.col("units") / F.col("days"))
+        # A price holds until the next row, so its first day is enough.
+        rows = on_each_day(rows) if is_coarse and table.name != "prices" else rows.drop("days")
+    if repeated or is_coarse or table.name == "promotions":
+        rows = table.held(rows)
+
+    markets = list(sales.datings) if sales else []
+    first_days = {
+        (*market, group[2]): calendars[group].floor(days[0])
+        for group, days in dates.items()
+        for market in markets_of(group[:2], markets)
+    }
+    named = {group[:2] for group in dates}
+    everywhere = any(len(markets_of(market, markets)) > 1 for market in named)
+    return Plan(in_each_market(rows, named, markets), first_days, everywhere)
+
+
+def _datings(table: DatedTable, sales: Sales | None) -> dict[Group, Dating]:
+    likely = list(dict.fromkeys(sales.datings.values())) if sales else []
+    datings = table.datings(_FEWEST_WEEKS[table.name], likely)
+    if table.name == "prices" and not table.declared_grain:
+        # A price that is dated within its period is most likely a change on that very day.
+        return {group: dating if dating.last else DAILY for group, dating in datings.items()}
+    if table.name == "lead_times" and not (table.declared_grain or table.dated_by):
+        datings = _plausible_for_lead_times(table, datings, likely)
+    if not set(datings.values()) <= set(likely):
+        starts = {version for _, _, version in datings if version} or {sales.end + timedelta(1) if sales else date.min}
+        datings = table.with_week_ends(datings, starts)
+    table.describe(datings)
+    return datings
+
+
+def _plausible_for_lead_times(
+    table: DatedTable, datings: dict[Group, Dating], likely: list[Dating]
+) -> dict[Group, Dating]:
+    """Nothing may ship on Sundays, or on one day a month. Such rows are days, unless sales are dated like them."""
+    settled = dict(datings)
+    for group, dating in datings.items():
+        if dating == DAILY or dating in likely:
+            continue
+        if dating.in_doubt or not dating.fits(table.counted.dates[group]):
+            settled[group] = DAILY
+        taken, other = (dating.calendar.grain, "day") if settled[group] == dating else ("day", dating.calendar.grain)
+        table.found.warn(
+            f"{table.label} has one date a {dating.calendar.grain}, and a row was taken to hold for one {taken}. "
+            f"If it holds for a {other}, give {table.flag('grain', other)}."
+        )
+    return settled
+
+
+def _promotion_datings(table: DatedTable, sales: Sales | None) -> dict[Group, Dating]:
+    """Promotions come now and then, so their dates show no grain. Those dated like the sales last as long."""
+    if table.declared_grain:
+        return table.datings(fewest=2)
+    by_market = sales.datings if sales else {}
+    datings = {}
+    for group, days in table.counted.dates.items():
+        of_sales = {by_market.get(market, DAILY) for market in markets_of(group[:2], by_market)}
+        dating = of_sales.pop() if len(of_sales) == 1 else DAILY
+        datings[group] = dating if dating.fits(days) else DAILY
+    return datings
+
+
+def _promotion_days(rows: DataFrame, grain: str | None, sales: Sales | None) -> DataFrame:
+    """Where two rows of a kind cover one day, the stronger holds. A value of zero is no promotion."""
+    period_ends = {
+        "week": "date_add(start, int(datediff(end_date, start) DIV 7) * 7 + 6)",
+        "month": "last_day(end_date)",
+    }
+    first = F.expr("start" if grain else "if(end_date IS NULL, start, date)")
+    last = F.expr(f"coalesce({period_ends.get(grain or '', 'end_date')}, date_add(start, days - 1))")
+    if sales:
+        first = F.greatest(first, F.lit(sales.starts[0]))
+        last = F.least(last, F.lit(sales.end + _LONGEST_PROMOTION))
+    days = rows.where(first <= last).withColumn("date", F.explode(F.sequence(first, last)))
+    strongest = days.groupBy(key_of("promotions")).agg(F.max(F.coalesce("value", F.lit(1.0))).alias("value"))
+    return strongest.where("value > 0")

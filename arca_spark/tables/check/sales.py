@@ -1,0 +1,109 @@
+"""Makes one row per market, product and whole period out of the lines of sales."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from pyspark.sql import DataFrame
+
+from arca_spark.errors import InputError
+from arca_spark.runtime.columns import SERIES
+from arca_spark.tables.check.dated import DatedTable, market_names
+from arca_spark.tables.check.grain import DAILY, Dating, coarse_stretch
+from arca_spark.tables.check.last_period import why_partial
+from arca_spark.tables.check.merging import one_row_per_key
+from arca_spark.tables.check.spreading import at_period_start, with_periods
+from arca_spark.tables.check.tally import Group
+from arca_spark.tables.inputs import Market
+
+# Three dates can be a week apart by chance.
+FEWEST_WEEKS = 4
+SUSPECT_GAP_DAYS = 14
+
+
+@dataclass(frozen=True)
+class Sales:
+    frame: DataFrame
+    datings: dict[Market, Dating]
+    # The first day of every period that has a row, in order, and the last day of the last.
+    starts: list[date]
+    end: date
+    corrections: DataFrame | None = None
+
+
+def checked_sales(table: DatedTable) -> Sales:
+    datings = _datings(table)
+    dates = _whole_periods(table, datings)
+    calendars = {group: datings[group].calendar for group in dates}
+    lines = table.lines.where(f"date <= DATE '{table.own.through}'") if table.own.through else table.lines
+    lines = at_period_start(with_periods(lines, calendars, dates))
+    repeated = table.counted.total("repeated") > 0 or not all(datings[group].fits(dates[group]) for group in dates)
+    rows = one_row_per_key("sales", lines, repeated).select("date", *SERIES, "units", "price", "days")
+    if repeated or set(datings.values()) != {DAILY}:
+        rows = table.held(rows)
+
+    labels = {(calendars[group], day) for group, days in dates.items() for day in days}
+    starts = sorted({calendar.floor(day) for calendar, day in labels})
+    end = max(calendars[group].floor(days[-1], 1) for group, days in dates.items()) - timedelta(1)
+    _report_lone_last_day(table, starts, {dating.calendar.grain for dating in datings.values()})
+    return Sales(rows, {group[:2]: datings[group] for group in dates}, starts, end)
+
+
+def _datings(table: DatedTable) -> dict[Group, Dating]:
+    dates = table.counted.dates
+    datings = table.datings(FEWEST_WEEKS)
+    daily = [group for group in dates if datings[group] == DAILY]
+    edges = {day for group in daily for day in (dates[group][0], dates[group][-1] + timedelta(1))}
+    datings = table.with_week_ends(datings, edges)
+    table.describe(datings)
+    if table.declared_grain:
+        return datings
+    if daily and len(daily) < len(dates):
+        coarse = [group for group in dates if datings[group] != DAILY]
+        periods = " or ".join(sorted({datings[group].calendar.grain for group in coarse}))
+        table.found.warn(
+            f"{table.label}: {market_names(coarse)} has one date a {periods}, so a row there was taken for that "
+            f"period's total. If those are single days, give {table.flag('grain', 'day')}."
+        )
+    if stretches := {group: stretch for group in daily if (stretch := coarse_stretch(dates[group]))}:
+        first, last = min(stretches.values())
+        table.found.warn(
+            f"{table.label}: from {first} to {last} the dates of {market_names(stretches)} are a week or a month "
+            "apart, yet others are not, so every row was taken for one day. If they are totals, give "
+            f"{table.flag('grain', 'week')} (or month), which adds up the finer rows."
+        )
+    return datings
+
+
+def _whole_periods(table: DatedTable, datings: dict[Group, Dating]) -> dict[Group, list[date]]:
+    """Each market's dates, without those of a partial last period. A market that is left with none is dropped."""
+    dates = dict(table.counted.dates)
+    finer_end = None
+    for dating in sorted(dict.fromkeys(datings.values()), key=lambda each: -each.calendar.per_year):
+        groups = [group for group in datings if datings[group] == dating]
+        calendar = dating.calendar
+        final = max(dates[group][-1] for group in groups)
+        stop = calendar.floor(final, 1)
+        if table.own.through:
+            stop = calendar.floor(table.own.through + timedelta(1))
+        elif dating != DAILY and (
+            why := why_partial(table.counted.units_by_date(groups), dating, finer_end, date.today())
+        ):
+            table.found.warn(
+                f"{table.label}: the {calendar.grain} from {calendar.floor(final)} was left out as partial, because "
+                f"{why}. If it is whole, give {table.flag('through', stop - timedelta(1))}."
+            )
+            stop = calendar.floor(final)
+        dates |= {group: [day for day in dates[group] if day < stop] for group in groups}
+        finer_end = finer_end or stop - timedelta(1)
+    if not any(dates.values()):
+        raise InputError(f"{table.label} has no whole period. Check input.tables.sales.through and .grain.")
+    return {group: days for group, days in dates.items() if days}
+
+
+def _report_lone_last_day(table: DatedTable, starts: list[date], grains: set[str]) -> None:
+    if "month" in grains or len(starts) < 2 or (starts[-1] - starts[-2]).days <= SUSPECT_GAP_DAYS:
+        return
+    table.found.warn(
+        f"{table.label}, column date: nothing sold between {starts[-2]} and the rows of {starts[-1]}, "
+        "which set the default version. If that date is a mistake, correct it or give --version."
+    )
