@@ -4,7 +4,7 @@ import datetime
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pyspark.sql import DataFrame
 
@@ -37,7 +37,9 @@ def build_features(
 ) -> DataFrame:
     """The CCAD table, computed and cached. `tables` maps names such as "sales" to DataFrames."""
     with _features(tables, version, settings or Settings()) as (features, _):
-        return features.frame
+        frame = features.frame.persist()
+        frame.count()
+        return frame
 
 
 def forecast(
@@ -50,10 +52,7 @@ def forecast(
     """Trains and forecasts. Given the `models` of an earlier Forecast, it trains nothing."""
     settings = settings or Settings()
     with _features(tables, version, settings) as (features, found):
-        try:
-            results = run_pools(features, PoolJob(settings), DataFrame.persist, Progress(), found, models)
-        finally:
-            features.frame.unpersist()
+        results = run_pools(features, PoolJob(settings), DataFrame.persist, Progress(), found, models)
     return Forecast(results.forecasts, results.totals, results.models if models is None else models, results.packed)
 
 
@@ -67,10 +66,7 @@ def _features(
     found = Findings(warnings=list(inputs.warnings))
     try:
         day = parse_version(str(version)[:10], "version") if version else inputs.next_version
-        features = features_for(inputs, [day], settings, found)
-        features = replace(features, frame=features.frame.persist())
-        features.frame.count()
-        yield features, found
+        yield features_for(inputs, [day], settings, found), found
     finally:
         inputs.release()
     for message in found.warnings:

@@ -20,8 +20,8 @@ input:
 
 # The country/channel/ASIN/day table.
 features:
-  # Models learn from this many days before the version.
-  training_days: 365
+  # Models learn from this many days before the version, as far as there are sales.
+  training_days: 1825
   # Earlier days that are read only to know each product's level when the training days begin.
   warm_up_days: 28
   # A product is on sale when its discount is at least this.

@@ -1,26 +1,18 @@
 """Finds each country's holiday calendar."""
 
 from collections.abc import Iterable, Mapping
-from datetime import timedelta
 from functools import cache
 
-import pandas as pd
-from pyspark.sql import DataFrame, SparkSession
-
 from arca_spark.errors import Findings, InputError, examples
-from arca_spark.features.span import Span
-from arca_spark.runtime.calendars import calendar_days
-from arca_spark.runtime.columns import CALENDAR
 from arca_spark.runtime.public_holidays import regions_of
-from arca_spark.spark.frames import local_frame
-from arca_spark.tables.schemas import plain
+from arca_spark.tables.schemas import UNNAMED, plain
 
 
 def holiday_calendars(countries: Iterable[str], chosen: Mapping[str, str], found: Findings) -> dict[str, str]:
     """The calendar's code for each country that has one: the `chosen` one, or else the one that its name means."""
     named = {plain(country): _chosen_code(code) for country, code in chosen.items()}
     calendars = {country: named.get(plain(country)) or _code(country) for country in countries}
-    if missing := [country for country, code in calendars.items() if code is None]:
+    if missing := [country for country, code in calendars.items() if code is None and country != UNNAMED]:
         found.warn(
             f"No holiday calendar for {examples(missing)}. Name one in features.holiday_calendars, "
             "or list the days in events."
@@ -54,15 +46,3 @@ def _countries() -> dict[str, str]:
     from holidays.registry import COUNTRIES
 
     return {plain(name): entry[1] for key, entry in COUNTRIES.items() for name in (key, *entry)}
-
-
-def calendar(
-    spark: SparkSession, countries: Iterable[str], codes: Mapping[str, str], events: pd.DataFrame, span: Span
-) -> DataFrame:
-    first = min(span.versions) - timedelta(span.history_days)
-    last = max(span.versions) + timedelta(span.horizon)
-    days = [calendar_days(each, codes.get(each), events, first, last).assign(country=each) for each in countries]
-    numbers = ", ".join(f"{name} {'boolean' if name.startswith('is_') else 'int'}" for name in CALENDAR)
-    return local_frame(
-        spark, pd.concat(days), f"country string, date date, {numbers}, next_holiday string, event string"
-    )

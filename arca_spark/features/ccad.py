@@ -2,80 +2,120 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings
-from arca_spark.features.devices import set_day, summed_over_sets
-from arca_spark.features.discounts import with_days_on_sale, with_sibling_discounts
-from arca_spark.features.grid import LAUNCH, MARKET_DAY, PRODUCT_DAY, Grid
-from arca_spark.features.scope import report_missing_accessories
-from arca_spark.runtime.columns import PAST_DEVICE_FORECASTS, SERIES, VERSION_MARKET, VERSION_SERIES
-from arca_spark.spark.frames import local_frame
-
-BROADCAST_ROWS = 600_000
-
-# Takes the devices' days and their series, and returns each device's market_id, units, prices and forecasts.
-DeviceForecaster = Callable[[DataFrame, pd.DataFrame], DataFrame]
+from arca_spark.features.facts import Kind
+from arca_spark.features.grid import Grid
+from arca_spark.features.scope import grain_name, report_missing_accessories
+from arca_spark.features.sources import fact_rows, planners_facts
+from arca_spark.features.table import Columns, ddl
+from arca_spark.features.tasks import NOTE, DeviceForecaster, accessory_parcels, ccad_columns, device_sums
+from arca_spark.features.transfer import PARCEL, packed, unpacked
+from arca_spark.runtime.columns import MARKET, VERSION_MARKET, VERSION_SERIES
+from arca_spark.runtime.periods import Days, Months, QuarterWeeks, Weeks
 
 
 @dataclass(frozen=True)
 class Features:
+    """The CCAD rows of a run, in `parcels` for the models, and as the `frame` that is published."""
+
+    parcels: DataFrame
     frame: DataFrame
-    # One row per version and accessory series, so that work can be planned without a pass over the frame.
+    # One row per version and accessory series, so that work can be planned without a pass over the rows.
     accessories: pd.DataFrame
+
+    @classmethod
+    def of_parcels(cls, parcels: DataFrame, columns: Columns, accessories: pd.DataFrame) -> "Features":
+        return cls(parcels, parcels.select("rows").mapInArrow(unpacked, ddl(columns)), accessories)
+
+    @classmethod
+    def of_table(cls, frame: DataFrame) -> "Features":
+        """From a features table that was stored, by any release."""
+        return cls(frame.mapInArrow(packed, ddl(PARCEL)), frame, accessories_in(frame))
+
+    def kept(self, keep: Callable[[DataFrame], DataFrame]) -> "Features":
+        """For features that are read more than once. `keep` stores or caches the parcels, and returns them."""
+        return Features.of_parcels(keep(self.parcels), dict(self.frame.dtypes), self.accessories)
+
+    def of_versions(self, versions: Sequence[date]) -> "Features":
+        chosen = F.col("version").isin(list(versions))
+        accessories = self.accessories[self.accessories["version"].dt.date.isin(versions)]
+        return Features(self.parcels.where(chosen), self.frame.where(chosen), accessories)
+
+
+@dataclass(frozen=True)
+class DeviceForecasts:
+    """Where the devices' forecasts come from, beside the planners' table."""
+
+    # Numbers the pool of each of the devices, which come as rows of `Grid.series`. No pool spans versions.
+    pools: Callable[[pd.DataFrame], pd.Series]
+    built_in: DeviceForecaster
+    # The device model's units by version, series and date, if it is used.
+    modelled: DataFrame | None = None
 
 
 def accessories_in(frame: DataFrame) -> pd.DataFrame:
-    """For a features table that was stored."""
-    starts = frame.groupBy(*VERSION_SERIES, "program", "device_type").agg(F.min("date").alias("start"))
-    accessories = starts.toArrow().to_pandas()
-    return accessories.assign(version=pd.to_datetime(accessories["version"]))
-
-
-def build_features(grid: Grid, forecast_devices: DeviceForecaster, found: Findings) -> Features:
-    span, series = grid.span, grid.series
-    report_missing_accessories(series, grid.inputs.products, span, found)
-    accessories, devices = (series[series["kind"] == kind] for kind in ("accessory", "device"))
-    devices = devices.merge(grid.members[["country", "asin"]].drop_duplicates())
-
-    device_days = grid.edits.device_forecasts(forecast_devices(grid.device_days(devices), devices))
-    members = local_frame(grid.inputs.spark, grid.members, "country string, asin string, device_set double")
-    set_days = summed_over_sets(device_days, members, grid.edits.device_columns)
-    # Where the sums fit in memory, a broadcast spares the accessories' rows a shuffle.
-    sets = len(accessories.drop_duplicates([*VERSION_MARKET, "device_set"]))
-    set_days = F.broadcast(set_days) if sets * (span.history_days + span.horizon) < BROADCAST_ROWS else set_days
-
-    def with_offers_and_devices(days: DataFrame) -> DataFrame:
-        days = with_sibling_discounts(with_days_on_sale(days, grid.settings.on_sale_discount))
-        return days.withColumn("set_day", set_day()).join(set_days, "set_day", "left")
-
-    days = grid.days(accessories, with_offers_and_devices)
-    return Features(_published(days, [*grid.edits.columns, *grid.edits.device_columns]), accessories)
-
-
-def _published(days: DataFrame, added: Sequence[str]) -> DataFrame:
-    return days.selectExpr(
-        "version",
-        "date",
-        *SERIES,
-        "program",
-        "device_type",
-        *PRODUCT_DAY,
-        "days_on_sale",
-        "sibling_discount_mean",
-        "sibling_discount_min",
-        "sibling_discount_max",
-        "if(units IS NOT NULL, coalesce(device_units, 0), NULL) AS device_units",
-        "if(date >= version, coalesce(device_forecast, 0), NULL) AS device_forecast",
-        *(f"if(date < version, coalesce({name}, 0), NULL) AS {name}" for name in PAST_DEVICE_FORECASTS),
-        "if(date >= version, coalesce(device_forecast_source, 'none'), NULL) AS device_forecast_source",
-        "coalesce(planners_share, 0) AS planners_share",
-        "device_price",
-        "coalesce(device_discount, 0) AS device_discount",
-        *MARKET_DAY,
-        *LAUNCH,
-        *added,
+    """A row per version and series of a features table, with its program, device_type, start and grain."""
+    if "period_days" not in frame.columns:
+        frame = frame.selectExpr("*", "date AS period_start", "1 AS period_days")
+    series = frame.groupBy(*VERSION_SERIES, "program", "device_type").agg(
+        F.min("date").alias("start"),
+        F.max("period_days").alias("longest"),
+        F.expr("bit_or(shiftleft(1, weekday(period_start))) AS weekdays"),
     )
+    accessories = series.toArrow().to_pandas()
+    markets = accessories.groupby(VERSION_MARKET)
+    periods = zip(markets["longest"].transform("max"), markets["weekdays"].transform("max"), strict=True)
+    accessories["grain"] = [_grain(longest, weekdays) for longest, weekdays in periods]
+    return accessories.drop(columns=["longest", "weekdays"]).assign(version=pd.to_datetime(accessories["version"]))
+
+
+def _grain(longest: int, weekdays: int) -> str:
+    """From the days of the longest period, and a bit for each weekday on which one begins."""
+    if longest == 1:
+        return grain_name(Days())
+    if longest >= 28:
+        return grain_name(Months())
+    return grain_name(Weeks(weekdays.bit_length() - 1) if weekdays.bit_count() == 1 else QuarterWeeks())
+
+
+def build_features(grid: Grid, devices: DeviceForecasts, found: Findings) -> Features:
+    """Plans the table. Its rows are built when the parcels or the frame are read."""
+    report_missing_accessories(grid.series, grid.inputs.products, grid.span, found)
+    accessories = grid.series[grid.series["kind"] == "accessory"]
+    placed = accessories.assign(task=grid.tasks(accessories, accessories.groupby([*MARKET, "program"]).ngroup()))
+    on_sale_discount = grid.settings.on_sale_discount
+    parcels = grid.run(
+        placed,
+        lambda own, facts, notes: accessory_parcels(own, facts, notes, on_sale_discount),
+        PARCEL,
+        notes=_device_sums(grid, placed, devices),
+    )
+    return Features.of_parcels(parcels, ccad_columns(grid.edits), accessories)
+
+
+def _device_sums(grid: Grid, accessories: pd.DataFrame, forecasts: DeviceForecasts) -> DataFrame | None:
+    """Notes for the accessories' tasks, unless none of them has a device."""
+    devices = grid.series[grid.series["kind"] == "device"].merge(grid.members[["country", "asin"]].drop_duplicates())
+    needs = accessories[[*VERSION_MARKET, "device_set", "task"]].dropna().drop_duplicates().merge(grid.members)
+    needs = needs.merge(devices[VERSION_SERIES].reset_index(names="device"))
+    if needs.empty:
+        return None
+    addresses = needs[["device_set", "task"]].to_numpy(int)
+    rows = needs.groupby("device").indices
+    devices["sent_to"] = pd.Series([addresses[rows.get(device, [])] for device in devices.index], dtype=object)
+    devices["pool"] = forecasts.pools(devices)
+    # The first pools of all versions have much the same devices, and so have the second.
+    family = devices.groupby("version")["pool"].rank(method="dense")
+    devices["task"] = grid.tasks(devices, family)
+
+    facts = list(planners_facts(grid.inputs, grid.span))
+    if forecasts.modelled is not None:
+        facts.append(fact_rows(forecasts.modelled, Kind.DEVICE_MODEL, value="units", issued="unix_date(version)"))
+    built_in = forecasts.built_in
+    return grid.run(devices, lambda own, facts, _: device_sums(own, facts, built_in), NOTE, facts)

@@ -1,94 +1,90 @@
-"""A gap-free row per product and day, with units, prices and lead times. Devices and accessories alike.
+"""One market's series at one version, as arrays with a row per series and a column per day."""
 
-Rows here carry numbers in place of names, which makes the shuffle and the sorts several times cheaper.
-"""
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
 
-from collections.abc import Sequence
+import numpy as np
+import pandas as pd
+import pyarrow as pa
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
-
-from arca_spark.features.edits import Edits
-from arca_spark.features.plans import Plans
-from arca_spark.features.span import Span
-from arca_spark.runtime.columns import VERSION_SERIES
-from arca_spark.spark.exact import MILLIONTHS
-from arca_spark.spark.frames import stacked
-
-SO_FAR = "OVER (PARTITION BY program_id, series_id ORDER BY date ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW)"
+from arca_spark.features.facts import Kind
+from arca_spark.features.plans import PlanVersions
+from arca_spark.features.span import Span, day_number
+from arca_spark.runtime.periods import Calendar
 
 
-def product_days(
-    series: DataFrame, sales: DataFrame, plans: Plans, span: Span, edits: Edits, planned: Sequence[str], tasks: int
-) -> DataFrame:
-    """`series` has a row per version, market and product, numbered by `series_id` and `program_id`.
+@dataclass(frozen=True)
+class Market:
+    """What the driver knows of a country and channel."""
 
-    `planned` names the columns to take from the planners' device forecasts.
+    # The number under which its total units come among the facts.
+    series: int
+    plans: Mapping[Kind, PlanVersions]
+    # Its country's `calendar_days`, from the span's first day on.
+    dates: pa.Table
+
+
+class MarketDays:
+    """The columns of some series of one market and version, filled in step by step.
+
+    `series` has a row per series, as `Grid.series` does, in the order of their numbers in the column `series`.
+    `cells` holds the columns that differ by series and day, and `daily` those that differ by day alone.
     """
-    series = series.withColumn("start", F.greatest("start", span.first_day))
-    days = _facts(series, sales, plans, span, planned, tasks).selectExpr(
-        "*",
-        f"last(paid, true) {SO_FAR} AS last_paid",
-        f"if(date < last(plan_until, true) {SO_FAR}, last(plan_price, true) {SO_FAR}, NULL) AS planned",
-    )
-    life = ["launch_date", "end_date", "last_known", "regular_price"]
-    traits = series.select("series_id", "market_id", "device_set", *VERSION_SERIES, *life)
-    days = days.join(F.broadcast(traits), "series_id", "inner").withColumns(
-        {
-            "price": F.coalesce("paid", "planned", "last_paid", "regular_price"),
-            "cannot_ship": F.coalesce("cannot_ship", F.lit(False)),
-        }
-    )
-    return edits.days(days).selectExpr(
-        "program_id",
-        "series_id",
-        "market_id",
-        "device_set",
-        "date",
-        "coalesce(date >= launch_date OR date < version, true) AND coalesce(date <= end_date, true) AS active",
-        "if(date <= last_known, coalesce(units, 0), NULL) AS units",
-        "price",
-        f"rint({MILLIONTHS}D * coalesce(1 - try_divide(price, regular_price), 0)) / {MILLIONTHS}D AS discount",
-        "planned IS NOT NULL AS price_planned",
-        "cannot_ship",
-        *edits.columns,
-        *planned,
-    )
+
+    def __init__(self, series: pd.DataFrame, market: Market, span: Span) -> None:
+        self.series = series
+        self.market = market
+        self.span = span
+        self.calendar: Calendar = series["calendar"].iloc[0]
+        version: date = series["version"].iloc[0].date()
+        self.version = day_number(version)
+        days = span.days(version, self.calendar)
+        self.days = np.arange(days.start, days.stop)
+        self.past = self.days < self.version
+        self.shape = (len(series), len(days))
+        # The cells that are rows of the table: each series' days from its start on.
+        self.exists = self.days >= self.day_of("start")
+        self.cells: dict[str, np.ndarray | pa.Array] = {}
+        self.daily: dict[str, np.ndarray] = {}
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.cells[name]
+
+    def __setitem__(self, name: str, values: np.ndarray | pa.Array) -> None:
+        """Text comes as an Arrow array with the cells in one row after the other."""
+        self.cells[name] = values
+
+    def trait(self, name: str) -> np.ndarray:
+        """A number of each series, as one column."""
+        return np.asarray(self.series[name].to_numpy(float, na_value=np.nan)[:, None])
+
+    def day_of(self, name: str) -> np.ndarray:
+        """A date of each series, as one column of day numbers. A missing one is NaN, and so compares as false."""
+        dates = self.series[name].to_numpy("datetime64[D]")
+        return np.where(np.isnat(dates), np.nan, dates.astype(int))[:, None]
+
+    def placed(self, row: np.ndarray, day: np.ndarray, values: np.ndarray | float) -> np.ndarray:
+        """An array with the values in their cells and NaN elsewhere. Values for other days are left out."""
+        inside = (day >= self.days[0]) & (day <= self.days[-1])
+        cells = np.full(self.shape, np.nan)
+        cells[row[inside], day[inside] - self.days[0]] = np.broadcast_to(values, inside.shape)[inside]
+        return cells
 
 
-def _facts(
-    series: DataFrame, sales: DataFrame, plans: Plans, span: Span, planned: Sequence[str], tasks: int
-) -> DataFrame:
-    """Every day and all that the tables say of it. One shuffle by program serves this and each window after it."""
-    ids = F.broadcast(series.select(*VERSION_SERIES, "program_id", "series_id", "start"))
+def latest_column(marked: np.ndarray) -> np.ndarray:
+    """For each cell, the column of the last marked cell up to it in its row, or -1."""
+    return np.maximum.accumulate(np.where(marked, np.arange(marked.shape[1], dtype=np.int32), -1), axis=1)
 
-    def numbered(rows: DataFrame, day: str, *facts: str) -> DataFrame:
-        rows = rows.join(ids, VERSION_SERIES, "inner").where(F.expr(day).between(F.col("start"), span.last_day))
-        return rows.selectExpr("program_id", "series_id", f"{day} AS date", *facts)
 
-    parts = [
-        series.select("program_id", "series_id", F.explode(F.sequence("start", span.last_day)).alias("date")),
-        numbered(sales, "date", "units", "price AS paid"),
-    ]
-    merged = {
-        "units": "max(units)",
-        "paid": "max(paid)",
-        "plan_price": "double(NULL)",
-        "plan_until": "date(NULL)",
-        "cannot_ship": "false",
-    }
-    if "prices" in plans:
-        # A price holds until the plan's next row, so the newest of the earlier rows counts from the first day.
-        first_day = "if(greatest(date, since, start) < until, greatest(date, since, start), NULL)"
-        parts.append(
-            numbered(plans.prices(), first_day, "price AS plan_price", "date AS plan_date", "until AS plan_until")
-        )
-        merged |= {"plan_price": "max_by(plan_price, plan_date)", "plan_until": "max(plan_until)"}
-    if "lead_times" in plans:
-        parts.append(numbered(plans.lead_times(), "date", "true AS cannot_ship"))
-        merged["cannot_ship"] = "max(cannot_ship)"
-    if planned:
-        parts.append(numbered(plans.device_forecasts(), "date", *planned))
-        merged |= {name: f"max({name})" for name in planned}
-    days = stacked(parts).repartitionById(tasks, "program_id").groupBy("program_id", "series_id", "date")
-    return days.agg(*(F.expr(f"{sql} AS {name}") for name, sql in merged.items()))
+def carried_on(values: np.ndarray) -> np.ndarray:
+    """Fills each NaN with the last value before it in its row."""
+    return np.take_along_axis(values, np.maximum(latest_column(~np.isnan(values)), 0), axis=1)
+
+
+def first_known(*choices: np.ndarray) -> np.ndarray:
+    """In each cell, the first of the choices that is not NaN."""
+    known = choices[0]
+    for choice in choices[1:]:
+        known = np.where(np.isnan(known), choice, known)
+    return known

@@ -1,13 +1,23 @@
-"""Device units, forecasts and prices, summed over the devices that each accessory fits."""
+"""Device units, forecasts and prices, summed over the devices that each accessory fits.
 
-from collections.abc import Sequence
+Each pool of devices gives its part of every sum, and the accessories' task adds the parts. So no task needs all
+the devices of a market.
+"""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
 import pandas as pd
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
+import pyarrow as pa
 
-from arca_spark.runtime.columns import DEVICE_FORECASTS, PAST_DEVICE_FORECASTS, VERSION_SERIES
-from arca_spark.spark.exact import exact_sum, weighted_mean
+from arca_spark.features.days import MarketDays
+from arca_spark.runtime.columns import DEVICE_FORECAST_WEEKS
+from arca_spark.spark.exact import MILLIONTHS
+
+# A device that has yet to sell still counts a little towards the price.
+_LEAST_WEIGHT = 1e-3
+_SOURCES = ["none", "mixed", "planners", "device_model", "built_in"]
 
 
 def device_sets(pairs: pd.DataFrame, countries: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -30,41 +40,80 @@ def device_sets(pairs: pd.DataFrame, countries: list[str]) -> tuple[pd.DataFrame
     ).astype(types)
 
 
-def with_device_model(device_days: DataFrame, modelled: DataFrame) -> DataFrame:
-    """Puts the device model's `units` in place of the built-in forecast. The planners still come first."""
-    key = [*VERSION_SERIES, "date"]
-    days = device_days.join(modelled.select(*key, F.col("units").alias("modelled")), key, "left")
-    used = F.col("modelled").isNotNull() & ~F.col("from_planners")
-    forecast = F.when(used, F.col("modelled")).otherwise(F.col("device_forecast"))
-    return days.withColumns({"device_forecast": forecast, "from_model": used})
+@dataclass(frozen=True)
+class SetSums:
+    """Sums over the devices of each of `sets`, in whole millionths, with a row per set and a column per day."""
+
+    sets: np.ndarray
+    sums: dict[str, np.ndarray]
+
+    def of(self, sets: np.ndarray) -> "SetSums":
+        rows = np.searchsorted(self.sets, sets)
+        return SetSums(sets, {name: values[rows] for name, values in self.sums.items()})
 
 
-def set_day() -> Column:
-    """One number for a version, market, set and day, which Spark groups and joins by much faster than by their names.
+def summed_over_sets(devices: MarketDays, row: np.ndarray, device_set: np.ndarray, added: Iterable[str]) -> SetSums:
+    """`row` and `device_set` pair each of the devices with each set that it is in. `added` are a scenario's columns."""
+    from scipy.sparse import csr_array
 
-    A run's days differ within 16 bits, and sets are numbered within 24.
-    """
-    return F.expr("shiftleft(bigint(market_id), 40) + shiftleft(bigint(device_set), 16) + unix_date(date)")
-
-
-def summed_over_sets(device_days: DataFrame, members: DataFrame, added: Sequence[str]) -> DataFrame:
+    sets, position = np.unique(device_set, return_inverse=True)
+    membership = csr_array((np.ones(len(row)), (position, row)), shape=(len(sets), devices.shape[0]))
+    membership.sort_indices()
     # Weights that followed each day's sales would carry those sales into the price.
-    weight = F.col("price_weight")
-    planners, model = F.bool_or("from_planners"), F.bool_or("from_model")
-    own = F.bool_or(~F.col("from_planners") & (F.col("device_forecast") > 0))
-    newest = F.col("device_forecast") + F.col(PAST_DEVICE_FORECASTS[0])
-    source = (
-        F.when(planners & own, "mixed").when(planners, "planners").when(model, "device_model").otherwise("built_in")
-    )
-    return (
-        device_days.join(F.broadcast(members), ["country", "asin"], "inner")
-        .groupBy(set_day().alias("set_day"))
-        .agg(
-            exact_sum("units").alias("device_units"),
-            weighted_mean("price", weight).alias("device_price"),
-            weighted_mean("discount", weight).alias("device_discount"),
-            *(exact_sum(name).alias(name) for name in [*DEVICE_FORECASTS, *added]),
-            F.try_divide(exact_sum(F.when(F.col("from_planners"), newest)), exact_sum(newest)).alias("planners_share"),
-            source.alias("device_forecast_source"),
-        )
-    )
+    weight = (devices.trait("daily_units") + _LEAST_WEIGHT) * devices["active"]
+    newest = np.where(devices.past, devices["device_forecast_week_1"], devices["device_forecast"])
+    terms = {
+        "devices": np.ones(devices.shape),
+        "late": np.isnan(devices["units"]),
+        "weight": weight,
+        "priced_weight": weight * ~np.isnan(devices["price"]),
+        **{name: weight * devices[name] for name in ("price", "discount", "promoted", "season")},
+        "newest": newest,
+        "planners_newest": newest * devices["from_planners"],
+        "own_forecast": ~devices["from_planners"] & (devices["device_forecast"] > 0),
+        **{name: devices[name] for name in ("units", "device_forecast", "from_planners", "from_model", *added)},
+        **{name: devices[name] for name in DEVICE_FORECAST_WEEKS if name in devices.cells},
+    }
+    sums = {
+        name: membership @ np.where(devices.exists & ~np.isnan(values), np.rint(values * MILLIONTHS), 0)
+        for name, values in terms.items()
+    }
+    return SetSums(sets, sums)
+
+
+def fill_device_columns(days: MarketDays, parts: Sequence[SetSums], added: Iterable[str]) -> None:
+    """Gives accessories the sums of their sets. Without any `parts`, they have no device."""
+    sets, own = np.unique(days.trait("device_set")[:, 0], return_inverse=True)
+    nothing = np.zeros((len(sets), days.shape[1]))
+    totals: dict[str, np.ndarray] = {}
+    for part in parts:
+        rows = np.searchsorted(sets, part.sets)
+        for name, values in part.sums.items():
+            totals.setdefault(name, nothing.copy())[rows] += values
+
+    def total(name: str) -> np.ndarray:
+        return np.asarray(totals.get(name, nothing) / MILLIONTHS)
+
+    def ratio(name: str, base: str, without: float) -> np.ndarray:
+        below = total(base)
+        return np.asarray(np.divide(total(name), below, out=np.full(below.shape, without), where=below != 0)[own])
+
+    device_units = np.where(total("late") > 0, np.nan, total("units"))[own]
+    days["device_units"] = np.where(np.isnan(days["units"]), np.nan, device_units)
+    days["device_forecast"] = np.where(days.past, np.nan, total("device_forecast"))[own]
+    for name in DEVICE_FORECAST_WEEKS:
+        is_made = name in totals or not parts
+        days[name] = np.where(days.past & is_made, total(name), np.nan)[own]
+    days["planners_share"] = ratio("planners_newest", "newest", 0.0)
+    days["device_price"] = ratio("price", "priced_weight", np.nan)
+    days["device_discount"] = ratio("discount", "weight", 0.0)
+    days["device_promotion"] = ratio("promoted", "weight", 0.0)
+    days["device_season"] = ratio("season", "weight", 0.0)
+    for name in added:
+        days[name] = total(name)[own]
+
+    planners = total("from_planners") > 0
+    conditions = [total("devices") == 0, planners & (total("own_forecast") > 0), planners, total("from_model") > 0]
+    source = np.select(conditions, list(range(len(conditions))), len(conditions)).astype(np.int32)[own]
+    codes = pa.array(source.ravel(), mask=np.tile(days.past, days.shape[0]))
+    days["device_forecast_source"] = pa.DictionaryArray.from_arrays(codes, _SOURCES)

@@ -1,37 +1,40 @@
 """How long an accessory has been on sale, and what its program's other accessories cost meanwhile."""
 
-from pyspark.sql import DataFrame
+import numpy as np
 
-from arca_spark.features.days import SO_FAR
+from arca_spark.features.days import latest_column
 from arca_spark.spark.exact import MILLIONTHS
 
-_RANKED = "PARTITION BY program_id, date ORDER BY offered NULLS LAST"
-_SAME_DAY = f"OVER ({_RANKED} ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)"
+
+def days_on_sale(on_sale: np.ndarray) -> np.ndarray:
+    """The consecutive days on sale up to each day, itself included. A row per series, a column per day."""
+    return np.asarray(np.arange(on_sale.shape[1], dtype=np.int32) - latest_column(~on_sale))
 
 
-def with_days_on_sale(days: DataFrame, on_sale_discount: float) -> DataFrame:
-    """Consecutive days at a discount, this one included."""
-    at_full_price = f"max(if(discount < {on_sale_discount}D, date, NULL)) {SO_FAR}"
-    return days.selectExpr("*", f"datediff(date, coalesce({at_full_price}, min(date) {SO_FAR} - 1)) AS days_on_sale")
+def sibling_discounts(discount: np.ndarray, offered: np.ndarray, program: np.ndarray) -> dict[str, np.ndarray]:
+    """The mean, least and greatest discount of the other series of each one's program that are `offered` that day.
 
+    Arrays have a row per series and a column per day, and the rows of a program lie together. Zero without another.
+    """
+    is_first = np.append(True, program[1:] != program[:-1])
+    firsts = np.flatnonzero(is_first)
+    own = np.cumsum(is_first) - 1
 
-def with_sibling_discounts(days: DataFrame) -> DataFrame:
-    """Zero where a program has no other accessory on offer. Linear in the size of the program."""
-    ranked = days.selectExpr(
-        "*", "if(active, discount, NULL) AS offered", f"rint({MILLIONTHS}D * if(active, discount, 0)) AS millionths"
-    ).selectExpr(
-        "*",
-        f"count(offered) {_SAME_DAY} - int(active) AS others",
-        f"sum(millionths) {_SAME_DAY} - millionths AS total",
-        f"min(offered) {_SAME_DAY} AS lowest",
-        f"max(offered) {_SAME_DAY} AS highest",
-        f"lag(offered) OVER ({_RANKED}) AS below",
-        f"lead(offered) OVER ({_RANKED}) AS above",
-    )
-    # The accessory at either end of the ranking sees its neighbour in place of itself.
-    return ranked.selectExpr(
-        *days.columns,
-        f"coalesce(try_divide(total, others) / {MILLIONTHS}D, 0) AS sibling_discount_mean",
-        "coalesce(if(active AND below IS NULL, above, lowest), 0) AS sibling_discount_min",
-        "coalesce(if(active AND above IS NULL, below, highest), 0) AS sibling_discount_max",
-    )
+    def of_program(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
+        return np.asarray(combine.reduceat(values, firsts, axis=0)[own])
+
+    def least_of_others(values: np.ndarray) -> np.ndarray:
+        values = np.where(offered, values, np.inf)
+        least = of_program(np.minimum, values)
+        is_least = values == least
+        is_alone = is_least & (of_program(np.add, is_least.astype(np.int32)) == 1)
+        return np.where(is_alone, of_program(np.minimum, np.where(is_least, np.inf, values)), least)
+
+    others = of_program(np.add, offered.astype(np.int32)) - offered
+    millionths = np.rint(MILLIONTHS * discount * offered)
+    total = of_program(np.add, millionths) - millionths
+    return {
+        "sibling_discount_mean": total / np.maximum(others, 1) / MILLIONTHS,
+        "sibling_discount_min": np.where(others > 0, least_of_others(discount), 0.0),
+        "sibling_discount_max": np.where(others > 0, 0 - least_of_others(0 - discount), 0.0),
+    }

@@ -1,48 +1,52 @@
-"""The series of a run, and their days with all that devices and accessories have in common."""
+"""The series of a run, and the way from the input to the tasks that build their days."""
 
-from collections.abc import Callable, Sequence
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from datetime import date
 from math import ceil
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings
-from arca_spark.features.calendar import calendar, holiday_calendars
-from arca_spark.features.days import product_days
+from arca_spark.features.calendar import holiday_calendars
+from arca_spark.features.days import Market
 from arca_spark.features.devices import device_sets
 from arca_spark.features.edits import Edits
+from arca_spark.features.facts import FACT_COLUMNS, Facts
 from arca_spark.features.launches import with_launch_priors
-from arca_spark.features.plans import Plans
+from arca_spark.features.plans import plan_versions
 from arca_spark.features.scope import series_in_scope
+from arca_spark.features.sources import PLAN_TABLES, WHOLE_MARKET, input_facts
 from arca_spark.features.span import Span
-from arca_spark.runtime.columns import CALENDAR, PLANNED_DEVICE_FORECASTS, SERIES, VERSION_MARKET, VERSION_SERIES
+from arca_spark.features.summary import series_summary
+from arca_spark.features.table import DEVICE_DAYS, Columns, ddl, typed
+from arca_spark.features.tasks import NOTE, Assignment, product_rows
+from arca_spark.runtime.calendars import calendar_days
+from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.settings.features import FeatureSettings
-from arca_spark.spark.exact import exact_sum
-from arca_spark.spark.frames import local_frame
+from arca_spark.spark.frames import local_frame, stacked
+from arca_spark.spark.groups import in_tasks
 from arca_spark.spark.session import cores
 from arca_spark.tables.inputs import Inputs
 
-PRODUCT_DAY = ["active", "units", "price", "discount", "price_planned", "cannot_ship"]
-MARKET_DAY = ["coalesce(market_units, units * 0) AS market_units", *CALENDAR, "next_holiday", "event"]
-LAUNCH = ["launch_basis", "launch_units", "launch_attach_rate"]
-# So many days are sorted without spilling, in the memory that a task has by default.
-ROWS_PER_TASK = 750_000
-_DESCRIPTION = {
-    "series_id": "int",
-    "version": "date",
-    **dict.fromkeys([*SERIES, "program", "device_type", "launch_basis"], "string"),
-    **dict.fromkeys(["daily_units", "launch_units", "launch_attach_rate"], "double"),
-}
-_LIFE = {
-    **dict.fromkeys(["market_id", "program_id"], "int"),
-    **dict.fromkeys(["device_set", "regular_price"], "double"),
-    **dict.fromkeys(["start", "launch_date", "end_date", "last_known"], "date"),
-}
+# So many series-days, over all versions, keep a task's arrays and its parcels at tens of megabytes.
+DAYS_PER_TASK = 750_000
+
+# Takes a task's assignment, the facts of its series and the notes that other tasks sent it.
+Work = Callable[[Assignment, Facts, list[bytes]], Iterator[pa.RecordBatch]]
 
 
 class Grid:
+    """`series` has a row per version, market and product. `members` lists the devices of each `device_set`.
+
+    The column `series` numbers the markets' products, alike in all versions, with those of a program together.
+    """
+
     def __init__(
         self,
         inputs: Inputs,
@@ -52,49 +56,110 @@ class Grid:
         edits: Edits,
         found: Findings,
     ) -> None:
-        self.inputs, self.settings, self.edits = inputs, settings, edits
-        self.span = span = Span(tuple(versions), settings.training_days + settings.warm_up_days, horizon)
-        self.plans = Plans(inputs.plans, span)
-        series = series_in_scope(inputs, self.plans, span, found)
-        series["market_id"] = series.groupby(VERSION_MARKET).ngroup()
-        countries = sorted(series["country"].unique())
-        sets, self.members = device_sets(inputs.compatibility, countries)
-        self.series = with_launch_priors(series.merge(sets, how="left"), self.members, span)
-
-        self._sales = span.known_sales(inputs.sales)
+        self.inputs = inputs
+        self.settings = settings
+        self.edits = edits
+        self.span = Span(tuple(versions), settings.training_days + settings.warm_up_days, horizon)
+        summary = series_summary(inputs, self.span)
+        countries = sorted(summary["country"].unique())
         codes = holiday_calendars(countries, settings.holiday_calendars, found)
-        self._country_days = calendar(inputs.spark, countries, codes, inputs.events, span)
-        recent = self._sales.where(F.col("date") >= span.first_day)
-        self._market_days = recent.groupBy(*VERSION_MARKET, "date").agg(exact_sum("units").alias("market_units"))
+        first, last = self.span.first, self.span.last
+        dates = {each: calendar_days(each, codes.get(each), inputs.events, first, last) for each in countries}
 
-    def days(
+        series = series_in_scope(summary, inputs, dates, self.span, found)
+        sets, self.members = device_sets(inputs.compatibility, countries)
+        series = with_launch_priors(series.merge(sets, how="left"), self.members, self.span)
+        self.series = series.assign(series=series.groupby([*MARKET, "program", "device_type", "asin"]).ngroup())
+        self._markets = self._described(dates)
+        self._facts = list(input_facts(inputs, self.span))
+
+    def _described(self, dates: dict[str, pd.DataFrame]) -> dict[tuple[str, str], Market]:
+        tables = {
+            country: typed({name: days[name].to_numpy() for name in days.columns.drop("date")})
+            for country, days in dates.items()
+        }
+        plans = {
+            kind: plan_versions(self.inputs.plans[name].first_days)
+            for kind, name in PLAN_TABLES.items()
+            if name in self.inputs.plans
+        }
+        places = self.series[MARKET].drop_duplicates().itertuples(index=False, name=None)
+        return {
+            place: Market(
+                series=-1 - number,
+                plans={kind: versions[place] for kind, versions in plans.items() if place in versions},
+                dates=tables[place[0]],
+            )
+            for number, place in enumerate(places)
+        }
+
+    def with_edits(self, edits: Edits) -> "Grid":
+        """The same series, whose days get other edits."""
+        edited = copy(self)
+        edited.edits = edits
+        return edited
+
+    def tasks(self, series: pd.DataFrame, family: pd.Series) -> pd.Series:
+        """Numbers each row's task. At each version, the rows with one `family` number share a task.
+
+        Versions stay together too, so that their facts travel once, unless that makes the task too large.
+        """
+        first = np.maximum(series["start"], series["version"] - pd.Timedelta(days=self.span.history_days))
+        days = (series["version"] - first).dt.days + self.span.horizon
+        at_once = cores(self.inputs.spark)
+        # As many tasks for each core, so that none waits for a last one.
+        share = days.sum() / (at_once * max(ceil(days.sum() / DAYS_PER_TASK / at_once), 1))
+        units = days.groupby([family, series["version"]])
+        sizes = units.sum().to_numpy()
+        task = (np.cumsum(sizes) - sizes / 2) // share
+        return pd.Series(np.unique(task, return_inverse=True)[1][units.ngroup()], series.index)
+
+    def run(
         self,
         series: pd.DataFrame,
-        derive: Callable[[DataFrame], DataFrame] = lambda days: days,
-        planned: Sequence[str] = (),
+        work: Work,
+        columns: Columns,
+        facts: Sequence[DataFrame] = (),
+        notes: DataFrame | None = None,
     ) -> DataFrame:
-        """`derive` adds columns while the rows are still narrow, and sorted for windows."""
-        series = series.assign(
-            series_id=range(len(series)), program_id=series.groupby([*VERSION_MARKET, "program"]).ngroup()
-        )
-        ddl = ", ".join(f"{name} {kind}" for name, kind in (_DESCRIPTION | _LIFE).items())
-        numbered = local_frame(self.inputs.spark, series, ddl)
-        days = derive(
-            product_days(numbered, self._sales, self.plans, self.span, self.edits, planned, self._tasks(series))
-        )
-        days = days.join(F.broadcast(numbered.select(*_DESCRIPTION)), "series_id", "inner")
-        days = days.join(F.broadcast(self._country_days), ["country", "date"], "inner")
-        return days.join(F.broadcast(self._market_days), [*VERSION_MARKET, "date"], "left")
+        """Shuffles the facts of each of `series` to its `task`, and returns what `work` yields there.
 
-    def _tasks(self, series: pd.DataFrame) -> int:
-        """As many for each core, so that none waits for a last one."""
-        at_once, rows = cores(self.inputs.spark), len(series) * (self.span.history_days + self.span.horizon)
-        return max(min(at_once * ceil(rows / ROWS_PER_TASK / at_once), series["program_id"].nunique()), 1)
+        `facts` come on top of those that all products have. `notes` has the columns NOTE.
+        """
+        spark = self.inputs.spark
+        if series.empty:
+            return local_frame(spark, [], ddl(columns))
+        totals = series[[*MARKET, "task"]].drop_duplicates().assign(asin=WHOLE_MARKET)
+        totals["series"] = [self._markets[place].series for place in zip(*(totals[key] for key in MARKET), strict=True)]
+        addresses = pd.concat([series[[*SERIES, "series", "task"]].drop_duplicates(), totals])
+        lookup = local_frame(spark, addresses, "country string, channel string, asin string, series int, task int")
+        rows = stacked([*self._facts, *facts]).join(F.broadcast(lookup), SERIES, "inner")
+        # An assignment is a note like any other, told apart by having a series.
+        assignments = [(task, pickle.dumps(self._assignment(own)), 0) for task, own in series.groupby("task")]
+        parts = [
+            rows.select("task", "series", *FACT_COLUMNS),
+            local_frame(spark, assignments, f"{ddl(NOTE)}, series int"),
+            *([] if notes is None else [notes]),
+        ]
+        return in_tasks(stacked(parts), len(assignments), lambda table: _started(work, table), ddl(columns))
 
-    def device_days(self, devices: pd.DataFrame, with_plans: bool = True) -> DataFrame:
-        """What the built-in device forecast reads, with the planners' forecasts where there are any."""
-        planned = PLANNED_DEVICE_FORECASTS if with_plans and "device_forecasts" in self.plans else []
-        traits = [*VERSION_SERIES, "program", "device_type", "daily_units", *LAUNCH]
-        return self.days(devices, planned=planned).selectExpr(
-            *traits, "date", *PRODUCT_DAY, *MARKET_DAY, *self.edits.columns, *planned
-        )
+    def _assignment(self, series: pd.DataFrame) -> Assignment:
+        places = series[MARKET].drop_duplicates().itertuples(index=False, name=None)
+        return Assignment(series, {place: self._markets[place] for place in places}, self.span, self.edits)
+
+    def days(self, series: pd.DataFrame, columns: Columns) -> DataFrame:
+        """A row for each of `series` and day, with those of the columns that a product has by itself."""
+        series = series.assign(task=self.tasks(series, series["series"]))
+        return self.run(series, lambda own, facts, _: product_rows(own, facts, columns), columns)
+
+    def device_days(self, devices: pd.DataFrame) -> DataFrame:
+        """What the built-in device forecast reads, without the planners' forecasts."""
+        return self.days(devices, DEVICE_DAYS)
+
+
+def _started(work: Work, rows: pa.Table) -> Iterator[pa.RecordBatch]:
+    is_note = rows["note"].is_valid()
+    notes = rows.select(["series", "note"]).filter(is_note).to_pylist()
+    facts = Facts(rows.drop_columns("note").filter(rows["kind"].is_valid()))
+    (assignment,) = (pickle.loads(note["note"]) for note in notes if note["series"] is not None)
+    return work(assignment, facts, [note["note"] for note in notes if note["series"] is None])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from arca_spark.features.scope import DAY
+from arca_spark.features.scope import DAY, period_starts
 from arca_spark.features.span import Span
 from arca_spark.runtime.columns import MARKET, VERSION_MARKET, VERSION_SERIES
 
@@ -15,7 +15,8 @@ REFERENCE_DAYS = 14
 
 def with_launch_priors(series: pd.DataFrame, members: pd.DataFrame, span: Span) -> pd.DataFrame:
     """Gives each young series the daily units and attach rate of the closest established reference."""
-    first = np.maximum(series["start"], series["version"] - span.history_days * DAY)
+    recent = period_starts(series["version"] - (span.recent_days + 1) * DAY, series, shift=1)
+    first = np.maximum(series["start"], recent)
     last = series[["last_known", "end_date"]].min(axis=1).where(series["last_known"].notna())
     days = ((last - first).dt.days + 1).clip(lower=0).fillna(0)
     series = series.assign(first=first, last=last, days=days, units=series["units"].fillna(0.0))

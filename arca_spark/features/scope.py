@@ -1,41 +1,85 @@
-"""Which products are forecast in which markets, and from when. One row per series comes to the driver."""
+"""Which products are forecast in which markets, and from when."""
 
+from collections.abc import Mapping
+
+import numpy as np
 import pandas as pd
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings, InputError, examples
-from arca_spark.features.plans import Plans
+from arca_spark.features.feeds import last_known_days
 from arca_spark.features.span import Span
-from arca_spark.runtime.columns import VERSION_MARKET, VERSION_SERIES
-from arca_spark.spark.exact import exact_sum
-from arca_spark.spark.frames import stacked
+from arca_spark.runtime.columns import MARKET, VERSION_MARKET, VERSION_SERIES
+from arca_spark.runtime.periods import Calendar, Days, QuarterWeeks, Weeks, as_days
 from arca_spark.tables.inputs import Inputs
 
 # For this long a product or market counts as launching, and is expected where it has not sold yet.
 LAUNCH_DAYS = pd.Timedelta(days=56)
 DAY = pd.Timedelta(days=1)
-# The price that three days in four do not exceed passes over promotions and odd high prices alike.
-REGULAR_PRICE_QUANTILE = 0.75
-# One list price serves all countries. Far from the local price, it is in another currency.
-PLAUSIBLE_SHARE_OF_LIST_PRICE = (0.5, 1.1)
-_DAYS = ["version", "first_row", "last_row", "first_sale"]
 
 
-def series_in_scope(inputs: Inputs, plans: Plans, span: Span, found: Findings) -> pd.DataFrame:
-    seen = _summary(inputs.sales, plans, span)
+def series_in_scope(
+    summary: pd.DataFrame, inputs: Inputs, dates: Mapping[str, pd.DataFrame], span: Span, found: Findings
+) -> pd.DataFrame:
+    """A row per version and series that takes part, with its columns of `summary` and of products, and these:
+
+    calendar, grain: the periods of its market's sales. start: its first day.
+    last_known: the last day whose sales are known. all_known: that day for the whole market.
+    `summary` is the `series_summary`, and `dates` has each country's `calendar_days`.
+    """
     products = with_timestamps(inputs.products)
-    markets = seen.groupby(VERSION_MARKET, as_index=False).agg(
-        opened=("first_row", "min"), last_known=("last_row", "max")
-    )
-    seen = seen[seen["asin"].isin(products["asin"])]
-    launches = _launches(seen, markets, products, inputs.compatibility, span)
-    series = seen.merge(launches, on=VERSION_SERIES, how="outer").merge(products, on="asin").merge(markets)
-    series = series.assign(start=_start(series), regular_price=_regular_price(series))
+    seen = _placed(summary)
+    markets = seen.groupby(VERSION_MARKET, as_index=False).agg(opened=("first_row", "min"))
+    listed = seen[seen["asin"].isin(products["asin"])]
+    launches = _launches(listed, markets, products, inputs.compatibility)
+    series = pd.concat([seen[VERSION_SERIES], launches]).drop_duplicates().merge(summary, how="left")
+    series = series.merge(products, on="asin", how="left").merge(_with_calendars(markets, inputs.calendars))
+    # In a merge, pandas would round these bits to a float.
+    bits = summary.set_index(VERSION_SERIES)["recent_rows"]
+    series["recent_rows"] = bits.reindex(pd.MultiIndex.from_frame(series[VERSION_SERIES]), fill_value=0).to_numpy()
+
+    days_off = {country: _days_off(days) for country, days in dates.items()}
+    series["last_known"] = last_known_days(series, days_off, found)
+    series["all_known"] = series.groupby(VERSION_MARKET)["last_known"].transform("min")
+    start = _start(series)
+    series["start"] = period_starts(start, series).where(start < series["version"], start)
     first_day = series["version"] - span.history_days * DAY
-    series = series[~(series["end_date"] < first_day) & ~_launches_later(series, span)]
-    _report_late_feeds(markets, span, found)
-    return series.sort_values(VERSION_SERIES, ignore_index=True)
+    takes_part = series["kind"].notna() & ~(series["end_date"] < first_day) & ~_launches_later(series, span)
+    return series[takes_part].sort_values(VERSION_SERIES, ignore_index=True)
+
+
+def grain_name(calendar: Calendar) -> str:
+    """Text that is equal for markets with equal periods."""
+    if isinstance(calendar, Weeks):
+        return f"week {calendar.weekday}"
+    return "quarter week" if isinstance(calendar, QuarterWeeks) else calendar.grain
+
+
+def period_starts(days: pd.Series, series: pd.DataFrame, shift: int = 0) -> pd.Series:
+    """For a day of each series, the first of the period that holds it, or of the one `shift` periods later."""
+    starts = as_days(days)
+    for rows in series.groupby("grain").indices.values():
+        calendar = series["calendar"].iloc[rows[0]]
+        starts[rows] = calendar.start(calendar.number(starts[rows]) + shift)
+    return pd.Series(starts.astype("datetime64[ns]"), days.index)
+
+
+def _placed(summary: pd.DataFrame) -> pd.DataFrame:
+    """A plan for every market brings a new product to all of them, but leaves the others where they are."""
+    return summary[summary["placed"] | ~summary.groupby(["version", "asin"])["placed"].transform("any").astype(bool)]
+
+
+def _with_calendars(markets: pd.DataFrame, calendars: Mapping[tuple[str, str], Calendar]) -> pd.DataFrame:
+    """A market that has not sold yet is daily, whatever its later rows will be."""
+    places = markets[[*MARKET, "opened"]].itertuples(index=False)
+    own = [Days() if pd.isna(opened) else calendars[country, channel] for country, channel, opened in places]
+    return markets.assign(calendar=pd.Series(own, markets.index, object), grain=[grain_name(each) for each in own])
+
+
+def _days_off(days: pd.DataFrame) -> np.ndarray:
+    """The days on which a shop may be closed although it is open on that weekday."""
+    is_new_year = days["date"].dt.dayofyear == 1
+    is_off = days["is_holiday"] | days["is_christmas"] | days["is_event"] | (days["days_before_feast"] == 0)
+    return as_days(days["date"][is_off | is_new_year])
 
 
 def with_timestamps(products: pd.DataFrame) -> pd.DataFrame:
@@ -47,35 +91,7 @@ def _timestamps(days: pd.Series) -> pd.Series:
     return pd.to_datetime(days.map(lambda day: min(max(str(day), "1700-01-01"), "2200-01-01"), na_action="ignore"))
 
 
-def _summary(sales: DataFrame, plans: Plans, span: Span) -> pd.DataFrame:
-    recent = F.col("date") >= span.first_day
-    by_series = span.known_sales(sales).groupBy(VERSION_SERIES)
-    sold = by_series.agg(
-        F.min("date").alias("first_row"),
-        F.max("date").alias("last_row"),
-        F.min(F.when(F.col("units") > 0, F.col("date"))).alias("first_sale"),
-        exact_sum(F.when(recent, F.col("units"))).alias("units"),
-        F.percentile(F.when(recent, F.col("price")), REGULAR_PRICE_QUANTILE).alias("recent_price"),
-        F.max("price").alias("highest_price"),
-    )
-    # Each table is summed up on its own, so that Spark reads them side by side.
-    parts = [sold, *plans.series()]
-    prices = ["recent_price", *(["planned_price"] if len(parts) > 1 else []), "highest_price"]
-    summary = (
-        stacked(parts)
-        .groupBy(VERSION_SERIES)
-        .agg(
-            *(F.max(name).alias(name) for name in ("first_row", "last_row", "first_sale", "units")),
-            F.coalesce(*map(F.max, prices)).alias("usual_price"),
-        )
-    )
-    frame = summary.toArrow().to_pandas()
-    return frame.assign(**{name: pd.to_datetime(frame[name]) for name in _DAYS})
-
-
-def _launches(
-    seen: pd.DataFrame, markets: pd.DataFrame, products: pd.DataFrame, pairs: pd.DataFrame, span: Span
-) -> pd.DataFrame:
+def _launches(seen: pd.DataFrame, markets: pd.DataFrame, products: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
     """Series that have no sale or plan of their own, yet can be expected."""
     versions = markets[["version"]].drop_duplicates()
     new = versions.merge(products.dropna(subset="launch_date"), how="cross")
@@ -128,19 +144,6 @@ def _start(series: pd.DataFrame) -> pd.Series:
 
 def _launches_later(series: pd.DataFrame, span: Span) -> pd.Series:
     return series["first_sale"].isna() & (series["launch_date"] >= series["version"] + span.horizon * DAY)
-
-
-def _regular_price(series: pd.DataFrame) -> pd.Series:
-    usual, listed = series["usual_price"].astype(float), series["list_price"].astype(float)
-    return listed.where((usual / listed).between(*PLAUSIBLE_SHARE_OF_LIST_PRICE), usual.fillna(listed))
-
-
-def _report_late_feeds(markets: pd.DataFrame, span: Span, found: Findings) -> None:
-    version = pd.Timestamp(max(span.versions))
-    late = markets[(markets["version"] == version) & (markets["last_known"] < version - DAY)]
-    if len(late):
-        names = [f"{row.country} {row.channel} ({row.last_known.date()})" for row in late.itertuples()]
-        found.warn(f"Sales stop early in {examples(names)}. The days from there to {version.date()} count as unknown.")
 
 
 def report_missing_accessories(series: pd.DataFrame, products: pd.DataFrame, span: Span, found: Findings) -> None:

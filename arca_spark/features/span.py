@@ -1,33 +1,45 @@
 """The days that a run looks at."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
+from arca_spark.runtime.periods import Calendar
+
+# Regular prices and launch references come from a year and four weeks, however long the history is.
+RECENT_DAYS = 393
+# No period of sales is longer, so a window that is widened to whole periods grows by less.
+LONGEST_PERIOD = timedelta(35)
+_EPOCH = date(1970, 1, 1)
+
+
+def day_number(day: date) -> int:
+    """Days since 1970, as Spark's `unix_date` and NumPy count them."""
+    return day.toordinal() - _EPOCH.toordinal()
 
 
 @dataclass(frozen=True)
 class Span:
-    """Every table carries a `version` column, so one plan serves a forecast and a whole backtest."""
+    """Each version reads `history_days` days before it, and is forecast for `horizon` days."""
 
     versions: tuple[date, ...]
     history_days: int
     horizon: int
 
     @property
-    def first_day(self) -> Column:
-        return F.date_sub("version", self.history_days)
+    def recent_days(self) -> int:
+        return min(self.history_days, RECENT_DAYS)
 
     @property
-    def last_day(self) -> Column:
-        return F.date_add("version", self.horizon - 1)
+    def first(self) -> date:
+        """No version has an earlier day."""
+        return min(self.versions) - timedelta(self.history_days) - LONGEST_PERIOD
 
     @property
-    def each_version(self) -> Column:
-        versions = [F.lit(version) for version in self.versions]
-        return (F.explode(F.array(*versions)) if len(versions) > 1 else versions[0]).alias("version")
+    def last(self) -> date:
+        """The last day of the last version."""
+        return max(self.versions) + timedelta(self.horizon - 1)
 
-    def known_sales(self, sales: DataFrame) -> DataFrame:
-        """The only door to sales: nothing from a version on passes."""
-        return sales.select(self.each_version, "*").where(F.col("date") < F.col("version"))
+    def days(self, version: date, calendar: Calendar) -> range:
+        """The numbers of a version's days in a market with that calendar. They begin with a whole period."""
+        first = calendar.floor(version - timedelta(self.history_days))
+        return range(day_number(first), day_number(version) + self.horizon)

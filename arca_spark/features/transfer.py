@@ -1,55 +1,76 @@
-"""Carries daily rows to a worker in under half their width.
+"""Carries the daily rows through Spark in parcels, so that it moves a few large values and not millions of rows.
 
-More than half of the columns are the same on every day of a product, or for every product on a day. Those travel once,
-as JSON, and the worker repeats them.
+A parcel holds rows of one version, market, program and device type, as compressed Arrow. Any pool is whole parcels.
 """
 
-import json
+from collections.abc import Iterable, Iterator
 
+import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from pandas.api.extensions import take
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+import pyarrow as pa
 
-from arca_spark.runtime.columns import CALENDAR, VERSION_SERIES
-from arca_spark.spark.frames import local_frame
+from arca_spark.features.table import for_spark
+from arca_spark.runtime.columns import VERSION_MARKET
 
-_OF_PRODUCT = [*VERSION_SERIES, "program", "device_type", "launch_basis", "launch_units", "launch_attach_rate"]
-_OF_DAY = ["market_units", *CALENDAR, "next_holiday", "event"]
-_SERIES = "version date, country string, channel string, asin string, series int"
-
-
-def narrowed(features: DataFrame, members: pd.DataFrame) -> DataFrame:
-    """`members` gives each series its `pool` and the day of its `start`. Its index numbers them."""
-    # Every series runs to the end of the horizon, so a pool's oldest has all its days.
-    members = members.sort_values("start", kind="stable")
-    members = members.assign(series=members.index, oldest=~members["pool"].duplicated())
-    lookup = local_frame(features.sparkSession, members, f"{_SERIES}, pool int, oldest boolean")
-    rows = features.join(F.broadcast(lookup), VERSION_SERIES, "inner")
-    return rows.selectExpr(
-        "pool",
-        "series",
-        "unix_date(date) AS day",
-        *(name for name in features.columns if name not in ("date", *_OF_PRODUCT, *_OF_DAY)),
-        f"if(date = version, to_json(struct({', '.join(_OF_PRODUCT)})), NULL) AS of_product",
-        f"if(oldest, to_json(struct({', '.join(_OF_DAY)})), NULL) AS of_day",
-    )
+PARCEL_KEYS = [*VERSION_MARKET, "program", "device_type"]
+PARCEL = {"version": "date", **dict.fromkeys(PARCEL_KEYS[1:], "string"), "rows": "binary"}
+# About a megabyte, which Spark buffers and sorts with ease.
+_ROWS_PER_PARCEL = 20_000
+_SCHEMA = pa.schema({"version": pa.date32(), **dict.fromkeys(PARCEL_KEYS[1:], pa.string()), "rows": pa.binary()})
 
 
-def named(rows: DataFrame, members: pd.DataFrame) -> DataFrame:
-    """Gives a worker's answer, which has a `series` and a `day`, the names and dates that they stand for."""
-    lookup = local_frame(rows.sparkSession, members.assign(series=members.index), f"{_SERIES}, market_id int")
-    return rows.join(F.broadcast(lookup), "series", "inner").withColumn("date", F.date_from_unix_date("day"))
+def parcels_of(runs: Iterable[pa.Table]) -> pa.RecordBatch:
+    """Each of `runs` has rows with the same PARCEL_KEYS."""
+    parcels = []
+    for run in runs:
+        keys = {name: run[name][0].as_py() for name in PARCEL_KEYS}
+        for first in range(0, len(run), _ROWS_PER_PARCEL):
+            parcels.append(keys | {"rows": _compressed(run.slice(first, _ROWS_PER_PARCEL))})
+    return pa.RecordBatch.from_pylist(parcels, _SCHEMA)
 
 
-def widened(rows: pd.DataFrame) -> pd.DataFrame:
-    def repeated(column: str, key: str, names: list[str]) -> dict[str, ArrayLike]:
-        texts = rows[column].dropna()
-        values = pd.DataFrame(json.loads(f"[{','.join(texts)}]"), columns=names)
-        carrier = pd.Index(rows[key][texts.index]).get_indexer(rows[key])
-        return {name: take(values[name].to_numpy(), carrier, allow_fill=True) for name in names}
+def packed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Rows of the features table, in any order, as parcels."""
+    for batch in batches:
+        rows = pa.Table.from_batches([batch])
+        keys = rows.select(PARCEL_KEYS).to_pandas(date_as_object=False)
+        yield parcels_of(rows.take(own) for own in keys.groupby(PARCEL_KEYS).indices.values())
 
-    dates = {"date": rows["day"].to_numpy().astype("datetime64[D]").astype("datetime64[ns]")}
-    products, days = repeated("of_product", "series", _OF_PRODUCT), repeated("of_day", "day", _OF_DAY)
-    return pd.DataFrame(dict(rows.items()) | dates | products | days, copy=False)
+
+def unpacked(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Parcels as rows of the features table."""
+    for batch in batches:
+        for parcel in batch["rows"]:
+            yield from for_spark(pa.ipc.open_stream(parcel.as_buffer()).read_all())
+
+
+def opened(parcels: pd.DataFrame) -> pd.DataFrame:
+    """The rows in some parcels, as a model reads them."""
+    return as_frame([pa.ipc.open_stream(parcel).read_all() for parcel in parcels["rows"]])
+
+
+def as_frame(tables: list[pa.Table]) -> pd.DataFrame:
+    """The rows of all tables, with dates as timestamps, and text as objects or None."""
+    rows = pa.concat_tables(tables).unify_dictionaries()
+    return pd.DataFrame({name: _as_numpy(rows[name]) for name in rows.schema.names}, copy=False)
+
+
+def _as_numpy(values: pa.ChunkedArray) -> np.ndarray:
+    if pa.types.is_date(values.type):
+        return np.asarray(values.cast(pa.timestamp("ns")).to_numpy())
+    if pa.types.is_string(values.type) or pa.types.is_large_string(values.type):
+        values = values.dictionary_encode()
+    if pa.types.is_dictionary(values.type):
+        text = values.combine_chunks()
+        names = np.array([*text.dictionary.to_pylist(), None], object)
+        return np.asarray(names[text.indices.fill_null(len(names) - 1).to_numpy()])
+    # Arrow lends its own memory where it can, and that must not be written to.
+    return np.require(values.to_numpy(), requirements="W")
+
+
+def _compressed(rows: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with pa.ipc.new_stream(sink, rows.schema, options=options) as writer:
+        writer.write_table(rows)
+    return bytes(sink.getvalue())

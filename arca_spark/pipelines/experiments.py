@@ -6,7 +6,6 @@ from datetime import date
 from typing import Any, get_args
 
 import pandas as pd
-from pyspark.sql import functions as F
 
 from arca_spark.evaluation.metrics import Scoring
 from arca_spark.evaluation.versions import scored_windows
@@ -34,11 +33,8 @@ class Laboratory:
 
     def overall(self, overrides: Mapping[str, Any], versions: Sequence[date]) -> pd.DataFrame:
         """The metrics of each stage, on established accessories."""
-        settings, series = changed(self.job.settings, overrides), self.features.accessories
-        chosen = Features(
-            self.features.frame.where(F.col("version").isin(list(versions))),
-            series[series["version"].dt.date.isin(versions)],
-        )
+        settings = changed(self.job.settings, overrides)
+        chosen = self.features.of_versions(versions)
         results = self.job.pools(chosen, PoolJob(settings, keep_models=False))
         days = accessories.beside_actuals(
             results.with_baselines, self.inputs, dict.fromkeys(versions, settings.horizon)

@@ -11,7 +11,7 @@ from typing import Any
 from pyspark.sql import DataFrame
 
 from arca_spark.errors import RunError
-from arca_spark.features.ccad import Features, accessories_in
+from arca_spark.features.ccad import Features
 from arca_spark.forecasters.accessories.training import Results
 from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.pipelines import pool_reports
@@ -103,8 +103,7 @@ def _published_features(job: Job, version: date) -> Features:
         job.sources = manifest["inputs"]
         for warning in manifest.get("features", {}).get("warnings", []):
             job.found.warn(warning)
-        frame = job.output.read("features", [version])
-        return Features(frame, accessories_in(frame))
+        return Features.of_table(job.output.read("features", [version]))
 
 
 def _publish(job: Job, version: date, results: Results, tables: dict[str, DataFrame], **origin: Any) -> Published:

@@ -77,9 +77,10 @@ class Job:
         with self.progress.stage("Building features"):
             features = features_for(inputs, versions, self.settings, self.found)
             self.tracker.start()
-            return replace(
-                features, frame=self.output.stage("features", features.frame, versions if len(versions) == 1 else ())
-            )
+            features = features.kept(lambda parcels: self.output.stage("parcels", parcels))
+            if len(versions) > 1:
+                return features
+            return replace(features, frame=self.output.stage("features", features.frame, versions))
 
     def pools(self, features: Features, job: PoolJob, **models: Any) -> Results:
         self.tracker.require()

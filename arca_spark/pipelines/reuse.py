@@ -15,7 +15,9 @@ def features_basis(folder: str, settings: Settings) -> str:
     """Changes with any input file's path, size or time, any setting that shapes features, and the release."""
     present = input_files(start_spark(), folder, settings.input)
     files = [present.get(name) for name in accessory_needs(settings).tables]
-    shaping = settings.model_dump_json(include={"horizon", "input", "features", "devices"})
+    shaping = settings.model_dump_json(
+        include={"horizon": True, "input": True, "features": True, "devices": True, "model": {"pool_size"}}
+    )
     return hashlib.sha256(repr((__version__, shaping, files)).encode()).hexdigest()[:32]
 
 

@@ -18,6 +18,7 @@ from arca_spark.pipelines.job import Job, Outcome, Request, checked_input, open_
 from arca_spark.pipelines.stored_models import stored_models
 from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.runtime.summary import MOST_ROWS, Summary, summary
+from arca_spark.scenario.cautions import check_prices, check_promotions
 from arca_spark.scenario.edits import ScenarioEdits
 from arca_spark.scenario.file import Scenario
 from arca_spark.scenario.override import overridden
@@ -42,7 +43,10 @@ def run_scenario(folder: str, request: Request, scenario: Scenario, file: str, v
     ):
         manifest, last = job.output.manifest("forecasts", version), version + timedelta(job.settings.horizon - 1)
         with job.progress.stage("Finding what the changes select"):
-            edits = ScenarioEdits(select(scenario.changes, _series(job, inputs, version), (version, last), file))
+            grid = Grid(inputs, [version], job.settings.horizon, job.settings.features, Edits(), Findings())
+            edits = ScenarioEdits(select(scenario.changes, _series(grid), (version, last), file))
+            check_promotions(grid, edits.selected, job.found)
+            check_prices(grid, edits, job.found)
             planned = replace(inputs, events=edits.events(inputs.events, inputs.countries))
         source = manifest.get("models_version") or manifest["models_from"] or str(version)
         models = stored_models(job, source, version)
@@ -56,7 +60,6 @@ def run_scenario(folder: str, request: Request, scenario: Scenario, file: str, v
             baseline = _rescored(job, baseline, forecast(inputs, Edits(), PoolJob(job.settings)), version)
         rows = edits.labelled(forecast(planned, edits, PoolJob(job.settings, amend=overridden)))
         with job.progress.stage("Comparing"):
-            edits.check_prices(job.found)
             table = f"scenarios/{scenario.name}"
             rows = job.output.stage(table, _beside(rows, baseline), [version])
             totals = rows.groupBy(*MARKET, "program").sum("baseline", "forecast", "difference")
@@ -81,9 +84,8 @@ def _as_published(settings: Settings, manifest: dict[str, Any]) -> Settings:
     return changed(settings, {name: stored[name] for name in sections if name in stored})
 
 
-def _series(job: Job, inputs: Inputs, version: date) -> pd.DataFrame:
+def _series(grid: Grid) -> pd.DataFrame:
     """The accessories that are forecast, and the devices that they fit."""
-    grid = Grid(inputs, [version], job.settings.horizon, job.settings.features, Edits(), Findings())
     series = grid.series[~(grid.series["end_date"] < grid.series["version"])]
     devices = series.merge(grid.members[["country", "asin"]].drop_duplicates())
     return pd.concat([series[series["kind"] == "accessory"], devices])

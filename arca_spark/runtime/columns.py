@@ -13,6 +13,9 @@ TRAINED_LEADS = ORIGIN_STEP * ORIGINS_PER_DAY
 PAST_DEVICE_FORECASTS = [f"device_forecast_week_{week + 1}" for week in range(ORIGINS_PER_DAY)]
 DEVICE_FORECASTS = ["device_forecast", *PAST_DEVICE_FORECASTS]
 PLANNED_DEVICE_FORECASTS = [f"planned_{name}" for name in DEVICE_FORECASTS]
+# A past day has the device forecasts of the origins in whose 1st, 2nd, ... week it lies.
+PAST_FORECAST_WEEKS = (1, 2, 3, 4, 8, 13)
+DEVICE_FORECAST_WEEKS = {f"device_forecast_week_{week}": week for week in PAST_FORECAST_WEEKS}
 
 OCCASIONS = ["holiday", "black_friday", "cyber_monday", "christmas", "event"]
 # Days before and after an occasion are counted up to this many.

@@ -84,7 +84,7 @@ def days_off(code: str, years: range) -> dict[date, str]:
 def feasts(code: str, years: range) -> dict[date, str]:
     """The first day of each moving occasion that shifts shopping in the country, with its name."""
     country = code.partition("-")[0]
-    days = {}
+    days: dict[date, str] = {}
     if country not in _WITHOUT_EASTER:
         method = EASTER_ORTHODOX if country in _ORTHODOX else EASTER_WESTERN
         days |= {easter(year, method): "Easter" for year in years}

@@ -3,57 +3,57 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import reduce
+from types import MappingProxyType
 
+import numpy as np
 import pandas as pd
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.errors import Findings, InputError, examples
+from arca_spark.errors import InputError, examples
+from arca_spark.features.days import MarketDays
 from arca_spark.features.edits import Edits
-from arca_spark.runtime.columns import SERIES
-from arca_spark.scenario.file import Amount
+from arca_spark.features.promotions import Promotions
+from arca_spark.scenario.file import Amount, Change
 from arca_spark.scenario.selection import Selected
 
-# A price this close to the range that was seen is rounding.
-PRICE_TOLERANCE = 0.01
 _DAY = timedelta(1)
 
 
 class ScenarioEdits(Edits):
-    columns = ("price_set", "rate_set", "rate_times")
-    device_columns = ("device_change",)
+    """The columns that it adds tell the model where a planner has set a price, a rate or the devices' units."""
+
+    columns = MappingProxyType({"price_set": "boolean", "rate_set": "double", "rate_times": "double"})
+    device_columns = MappingProxyType({"device_change": "double"})
 
     def __init__(self, selected: list[Selected]) -> None:
         self.selected = selected
-        self._priced: list[DataFrame] = []
 
     def _with(self, effect: str) -> list[Selected]:
         return [each for each in self.selected if each.change.effect == effect]
 
-    def days(self, days: DataFrame) -> DataFrame:
-        days = days.withColumns(
-            {"price_set": F.lit(False), "rate_set": F.lit(None).cast("double"), "rate_times": F.lit(1.0)}
-        )
+    def days(self, days: MarketDays, promotions: Promotions) -> Promotions:
+        days["price_set"] = np.zeros(days.shape, bool)
+        days["rate_set"] = np.full(days.shape, np.nan)
+        days["rate_times"] = np.ones(days.shape)
         for each in self.selected:
-            change, new = each.change, {}
-            if change.price:
-                new = {"price": _changed("price", change.price), "price_set": F.lit(True)}
-            elif change.vlt_days is not None:
-                new = {"cannot_ship": F.lit(change.vlt_days > 0)}
-            elif change.attach_rate and change.attach_rate.relative:
-                new = {"rate_times": _changed("rate_times", change.attach_rate)}
-            elif change.attach_rate:
-                new = {"rate_set": F.lit(change.attach_rate.value), "rate_times": F.lit(1.0)}
-            days = _where(days, each, new)
-        self._priced.append(days.select(*SERIES, "price", "price_set", F.expr("date < version AS past")))
-        return days
+            change = each.change
+            cells = each.cells(days)
+            for name, values in _new_values(change, days).items():
+                days[name] = np.where(cells, values, days[name])
+            if change.promotion:
+                promotions = promotions.with_added(change.promotion, change.value or 1.0, cells)
+            elif change.cancel_promotion:
+                promotions = promotions.without(change.cancel_promotion, cells)
+        return promotions
 
-    def device_forecasts(self, days: DataFrame) -> DataFrame:
-        days = days.withColumn("unchanged", F.col("device_forecast"))
+    def device_forecasts(self, days: MarketDays, forecast: np.ndarray) -> np.ndarray:
+        changed = forecast
         for each in self.selected:
             if amount := each.change.device_forecast:
-                days = _where(days, each, {"device_forecast": _changed("device_forecast", amount)})
-        return days.withColumn("device_change", F.col("device_forecast") - F.col("unchanged"))
+                changed = np.where(each.cells(days), _changed(changed, amount), changed)
+        days["device_change"] = changed - forecast
+        return changed
 
     def events(self, events: pd.DataFrame, countries: list[str]) -> pd.DataFrame:
         rows = list(events[["name", "start_date", "end_date", "country"]].itertuples(index=False, name=None))
@@ -76,38 +76,22 @@ class ScenarioEdits(Edits):
             }
         )
 
-    def check_prices(self, found: Findings) -> None:
-        """Call it once the features are planned."""
-        if not self._with("price"):
-            return
-        bounds = (
-            F.expr(f"{side}(if({rows}, price, NULL)) AS {side}_{rows}")
-            for side in ("min", "max")
-            for rows in ("past", "price_set")
-        )
-        ranges = reduce(DataFrame.union, self._priced).groupBy(SERIES).agg(F.max("price_set").alias("set"), *bounds)
-        ranges = ranges.where("set").toArrow().to_pandas().sort_values(SERIES)
-        if len(unpriced := ranges[ranges["min_past"].isna()]):
-            found.warn(
-                f"No past price is known for {examples(unpriced['asin'])}, so the effect of a new one is a guess."
-            )
-        low = ranges["min_price_set"] < ranges["min_past"] * (1 - PRICE_TOLERANCE)
-        high = ranges["max_price_set"] > ranges["max_past"] * (1 + PRICE_TOLERANCE)
-        if len(outside := ranges.assign(new=ranges["min_price_set"].where(low, ranges["max_price_set"]))[low | high]):
-            row = outside.iloc[0]
-            found.warn(
-                f"The price is outside what the model has seen for {len(outside):,} series, such as {row['new']:.2f} "
-                f"for {row['asin']!r} in {row['country']} {row['channel']} (seen: {row['min_past']:.2f} to "
-                f"{row['max_past']:.2f}). Its effect is extrapolated."
-            )
+
+def _new_values(change: Change, days: MarketDays) -> dict[str, np.ndarray | float]:
+    """What a change puts in the cells that it selects, by column."""
+    if change.price:
+        return {"price": _changed(days["price"], change.price), "price_set": True}
+    if change.vlt_days is not None:
+        return {"cannot_ship": change.vlt_days > 0}
+    if change.attach_rate and change.attach_rate.relative:
+        return {"rate_times": _changed(days["rate_times"], change.attach_rate)}
+    if change.attach_rate:
+        return {"rate_set": change.attach_rate.value, "rate_times": 1.0}
+    return {}
 
 
-def _changed(column: str, amount: Amount) -> Column:
-    return F.col(column) * amount.value if amount.relative else F.lit(amount.value)
-
-
-def _where(days: DataFrame, selected: Selected, new: dict[str, Column]) -> DataFrame:
-    return days.withColumns({name: F.when(selected.rows, value).otherwise(F.col(name)) for name, value in new.items()})
+def _changed(values: np.ndarray, amount: Amount) -> np.ndarray | float:
+    return values * amount.value if amount.relative else amount.value
 
 
 Event = tuple[str, date, date, str | None]

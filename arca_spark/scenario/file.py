@@ -10,7 +10,16 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from arca_spark.errors import InputError
 from arca_spark.settings.loading import read_yaml
 
-EFFECTS = ("device_forecast", "price", "vlt_days", "attach_rate", "event", "cancel_event")
+EFFECTS = (
+    "device_forecast",
+    "price",
+    "vlt_days",
+    "attach_rate",
+    "event",
+    "cancel_event",
+    "promotion",
+    "cancel_promotion",
+)
 SELECTORS = ("country", "channel", "asin", "program", "device_type")
 _NAME = re.compile(r"[^\W_][\w-]{0,79}")
 
@@ -58,6 +67,10 @@ class Change(_Strict):
     attach_rate: Amount | None = None
     event: str | None = Field(default=None, min_length=1)
     cancel_event: str | None = Field(default=None, min_length=1)
+    promotion: str | None = Field(default=None, min_length=1)
+    # The strength of the promotion, as in the promotions table.
+    value: float | None = Field(default=None, gt=0, lt=1e12)
+    cancel_promotion: str | None = Field(default=None, min_length=1)
 
     @property
     def effect(self) -> str:
@@ -73,6 +86,8 @@ class Change(_Strict):
             raise ValueError("a price must stay above zero")
         if self.effect.endswith("event") and any(getattr(self, name) for name in SELECTORS[1:]):
             raise ValueError("an event holds for a whole country; select by country and dates only")
+        if self.value is not None and not self.promotion:
+            raise ValueError("`value` is the strength of a `promotion`; remove it")
         if self.event and not (self.first and self.last):
             raise ValueError("an event needs `from` and `to`")
         return self
@@ -104,7 +119,7 @@ def _explain(path: str, detail: Any) -> str:
     parts = [f"change {part + 1}" if isinstance(part, int) else part for part in detail["loc"]]
     place = ", ".join([path, *(parts[1:] if len(parts) > 1 else parts)])
     if detail["type"] == "extra_forbidden":
-        keys = ["reason", *SELECTORS, "from", "to", *EFFECTS] if len(parts) > 1 else ["name", "changes"]
+        keys = ["reason", *SELECTORS, "from", "to", *EFFECTS, "value"] if len(parts) > 1 else ["name", "changes"]
         return f"{place}: no such key. The keys are {', '.join(keys)}."
     if detail["type"] == "missing":
         return f"{place}: missing. Add it."

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
 import pandas as pd
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings, InputError, examples
+from arca_spark.features.days import MarketDays
+from arca_spark.features.span import day_number
 from arca_spark.runtime.columns import SERIES
 from arca_spark.scenario.file import SELECTORS, Change
 
@@ -26,17 +29,28 @@ class Selected:
 
     @property
     def rows(self) -> Column:
+        """Marks its rows in a table."""
         chosen = F.col("date").between(self.first, self.last)
         for name, values in self.values.items():
             chosen &= F.col(name).isin(values)
         return chosen
 
+    def matches(self, series: pd.DataFrame) -> np.ndarray:
+        """Marks its series."""
+        return np.all([series[name].isin(values) for name, values in self.values.items()], axis=0)
+
+    def cells(self, days: MarketDays) -> np.ndarray:
+        """Marks its series and days in a market's arrays."""
+        inside = (days.days >= day_number(self.first)) & (days.days <= day_number(self.last))
+        return np.outer(self.matches(days.series), inside)
+
     @property
     def in_words(self) -> dict[str, str]:
         change = self.change
+        effect = f"{change.effect} {getattr(change, change.effect)}".removesuffix(".0")
         return {
             "Reason": change.reason,
-            "Change": f"{change.effect} {getattr(change, change.effect)}".removesuffix(".0"),
+            "Change": effect if change.value is None else f"{effect} = {change.value:g}",
             "For": "; ".join(", ".join(names) for name in SELECTORS if (names := getattr(change, name))) or "All",
             "Days": f"{self.first} to {self.last}",
         }

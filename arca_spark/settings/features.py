@@ -8,8 +8,8 @@ from arca_spark.settings.section import Section
 class FeatureSettings(Section):
     """The country/channel/ASIN/day table."""
 
-    training_days: int = Field(default=365, ge=28, le=3650)
-    """Models learn from this many days before the version."""
+    training_days: int = Field(default=1825, ge=28, le=3650)
+    """Models learn from this many days before the version, as far as there are sales."""
     warm_up_days: int = Field(default=28, ge=0, le=365)
     """Earlier days that are read only to know each product's level when the training days begin."""
     on_sale_discount: float = Field(default=0.05, gt=0, lt=1)

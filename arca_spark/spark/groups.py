@@ -2,12 +2,13 @@
 
 import gc
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 from pyspark.errors import PythonException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -93,6 +94,23 @@ class Groups:
         return (
             rows.join(F.broadcast(lookup), keys, "inner").repartitionById(self.tasks, "task").groupBy("task", "group")
         )
+
+
+def in_tasks(
+    rows: DataFrame, tasks: int, function: Callable[[pa.Table], Iterable[pa.RecordBatch]], schema: str
+) -> DataFrame:
+    """Gives a function all rows with one number in the column `task`, which counts from zero, in no given order.
+
+    For many narrow rows: Spark sorts nothing, and the function's answer leaves the worker batch by batch.
+    """
+
+    def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        _use_one_thread()
+        if arrived := list(batches):
+            yield from function(pa.Table.from_batches(arrived))
+        _freeze_libraries()
+
+    return rows.repartitionById(tasks, "task").drop("task").mapInArrow(run, schema)
 
 
 @cache

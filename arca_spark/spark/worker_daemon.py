@@ -13,10 +13,11 @@ import sys
 _LIBRARIES = [
     "pyspark.worker",
     "arca_spark.spark.groups",
-    "arca_spark.features.transfer",
+    "arca_spark.features.grid",
     "arca_spark.anchor.device_forecast",
     "arca_spark.forecasters.accessories.worker",
     "scipy.optimize",
+    "scipy.sparse",
     "sklearn.tree",
     "xgboost",
 ]

@@ -9,6 +9,7 @@ import arca_spark
 from tests.planted import assert_explained
 
 VERSION = pd.Timestamp("2025-05-05")
+ONE_YEAR = arca_spark.Settings(features={"training_days": 365})
 ODD_NAME = "Hüllen/[10\"] & 'Co' 保护"
 
 
@@ -94,7 +95,7 @@ def run(spark):
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always")
         result = arca_spark.forecast(frames)
-        features = arca_spark.build_features(frames, version="2025-05-05")
+        features = arca_spark.build_features(frames, version="2025-05-05", settings=ONE_YEAR)
     yield result.forecasts.toPandas(), features.toPandas(), "\n".join(str(each.message) for each in told)
     result.unpersist()
     features.unpersist()
@@ -203,4 +204,4 @@ def test_the_api_names_missing_and_unknown_tables(spark):
     with pytest.raises(arca_spark.InputError) as error:
         arca_spark.forecast({"sale": spark.range(1)})
     assert "no input table 'sale'" in str(error.value)
-    assert "'products' is missing" in str(error.value)
+    assert "'sales' is missing" in str(error.value)

@@ -2,28 +2,26 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 
 import pandas as pd
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
-from arca_spark.anchor import device_forecast
+from arca_spark.anchor.device_forecast import device_forecasts
 from arca_spark.errors import Findings, InputError
-from arca_spark.features.ccad import Features, build_features
-from arca_spark.features.devices import with_device_model
+from arca_spark.features.ccad import DeviceForecasts, Features, build_features
 from arca_spark.features.edits import Edits
 from arca_spark.features.grid import Grid
-from arca_spark.features.transfer import named, narrowed, widened
-from arca_spark.forecasters.accessories.pools import OVERHEAD
+from arca_spark.features.transfer import PARCEL_KEYS
+from arca_spark.forecasters.accessories.pools import training_pools
 from arca_spark.forecasters.devices.forecaster import daily_forecasts
-from arca_spark.runtime.periods import calendar_of
+from arca_spark.runtime.columns import VERSION_MARKET
 from arca_spark.settings import Settings
-from arca_spark.spark.groups import Groups
+from arca_spark.settings.models import ModelSettings
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.schemas import ACCESSORIES, ACCESSORIES_AND_SIGNALS, Needs
 
-# So few dates can be a week or a month apart by chance.
-FEW_DATES = 3
+# A version further than this from the last sale is taken for a slip of the pen.
+LONGEST_GAP_DAYS = 365
 
 
 def accessory_needs(settings: Settings) -> Needs:
@@ -33,33 +31,22 @@ def accessory_needs(settings: Settings) -> Needs:
 def features_for(
     inputs: Inputs, versions: Sequence[date], settings: Settings, found: Findings, edits: Edits | None = None
 ) -> Features:
-    if (max(versions) - inputs.last_sale).days > settings.features.training_days:
+    """The features of each version, with a scenario's `edits`. Their rows are built when they are read."""
+    training_days = settings.features.training_days
+    if (max(versions) - inputs.last_sale).days > min(training_days, LONGEST_GAP_DAYS):
         raise InputError(f"Version {max(versions)} is long after the last sale, {inputs.last_sale}. Check --version.")
-
-    if len(days := inputs.days["sales"]) > FEW_DATES and (grain := calendar_of(days).grain) != "day":
-        found.warn(
-            f"{inputs.summaries['sales'].source} has one date a {grain}, and every other day counts as one without "
-            "sales. The accessory forecast needs daily sales."
-        )
-
-    def forecast_devices(days: DataFrame, devices: pd.DataFrame) -> DataFrame:
-        forecasts = _built_in_forecasts(days, devices, settings.features.training_days)
-        if settings.devices.use_for_accessories:
-            return with_device_model(forecasts, daily_forecasts(inputs, versions, settings, found))
-        return forecasts
-
     grid = Grid(inputs, versions, settings.horizon, settings.features, edits or Edits(), found)
-    return build_features(grid, forecast_devices, found)
-
-
-def _built_in_forecasts(days: DataFrame, devices: pd.DataFrame, training_days: int) -> DataFrame:
-    members = devices.assign(pool=devices["market_id"])
-    markets = members.groupby("pool").size().add(OVERHEAD).rename("cost").reset_index()
-    groups = Groups(days.sparkSession, markets.assign(group=markets["pool"]), ["pool"], tasks_per_core=1)
-    schema = {"series": "int", "day": "int", **device_forecast.SCHEMA}
-    forecasts = groups.apply(
-        narrowed(days, members),
-        lambda rows: device_forecast.device_forecasts(widened(rows), training_days)[list(schema)],
-        ", ".join(f"{name} {kind}" for name, kind in schema.items()),
+    devices = DeviceForecasts(
+        pools=partial(device_pools, pool_size=settings.model.pool_size),
+        built_in=lambda days: device_forecasts(days, training_days),
+        modelled=daily_forecasts(inputs, versions, settings, found) if settings.devices.use_for_accessories else None,
     )
-    return named(forecasts, members).withColumn("from_model", F.lit(False))
+    return build_features(grid, devices, found)
+
+
+def device_pools(devices: pd.DataFrame, pool_size: int) -> pd.Series:
+    """Numbers each device's pool. They are pooled like accessories, except that a large program is cut into parts."""
+    part = devices.sort_values("asin").groupby([*VERSION_MARKET, "program"]).cumcount() // pool_size
+    parts = devices.assign(program=devices["program"] + " " + part.astype(str))
+    pools = training_pools(parts, ModelSettings(pool_size=pool_size))
+    return parts[PARCEL_KEYS].merge(pools[[*PARCEL_KEYS, "group"]], how="left")["group"].set_axis(devices.index)

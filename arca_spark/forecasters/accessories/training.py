@@ -10,10 +10,10 @@ from pyspark.sql import DataFrame
 
 from arca_spark.errors import Findings, InputError, RunError, examples
 from arca_spark.features.ccad import Features
-from arca_spark.features.transfer import narrowed, widened
+from arca_spark.features.transfer import PARCEL_KEYS, opened
 from arca_spark.forecasters.accessories import worker as pool_job
 from arca_spark.forecasters.accessories.explained import BASELINES, FAILED
-from arca_spark.forecasters.accessories.pools import OVERHEAD, POOL_KEYS, scoring_pools, training_pools
+from arca_spark.forecasters.accessories.pools import OVERHEAD, scoring_pools, training_pools
 from arca_spark.runtime.progress import Progress
 from arca_spark.settings import Settings
 from arca_spark.spark.frames import local_frame
@@ -71,17 +71,15 @@ def run_pools(
             names = examples(new["country"] + " " + new["channel"])
             found.warn(f"No stored model for {names}: forecast from recent levels alone. Train again to include them.")
     refuse_huge_pools(pools, settings)
-    pools = pools.assign(pool=pools["group"])
-    groups, schemas = Groups(spark, pools, ["pool"]), pool_job.schemas(settings)
-    members = features.accessories[[*POOL_KEYS, "asin", "start"]].merge(pools[[*POOL_KEYS, "pool"]])
-    days = narrowed(features.frame, members)
+    groups, schemas = Groups(spark, pools, PARCEL_KEYS), pool_job.schemas(settings)
+    days = features.parcels
     if models is None:
-        packed = groups.apply_to_tables(days, lambda rows: job.train(widened(rows)), schemas)
+        packed = groups.apply_to_tables(days, lambda rows: job.train(opened(rows)), schemas)
     else:
         assigned = local_frame(spark, pools[["model_id", "group"]].drop_duplicates(), "model_id int, `group` int")
         stored = models.select("model_id", "model").join(assigned, "model_id", "inner")
         packed = groups.apply_to_tables(
-            days, lambda rows, own: job.score(widened(rows), next(iter(own["model"]), None)), schemas, stored
+            days, lambda rows, own: job.score(opened(rows), next(iter(own["model"]), None)), schemas, stored
         )
     stage = "Training and forecasting" if models is None else "Forecasting"
     with progress.stage(stage, groups.count, groups.finished), input_errors_from_workers():

@@ -109,7 +109,7 @@ class Devices(Neighbour):
         grid = Grid(self.inputs, versions, days, self.settings.features, Edits(), self.found)
         numbers = local_frame(self.inputs.spark, members, "version date, country string, channel string, `group` int")
         devices = grid.series[grid.series["kind"] == "device"]
-        return grid.device_days(devices, with_plans=False).join(F.broadcast(numbers), VERSION_MARKET, "inner")
+        return grid.device_days(devices).join(F.broadcast(numbers), VERSION_MARKET, "inner")
 
     def scoring(self) -> Scoring:
         absent = {name for name in MODELS if name.endswith(WITHOUT_SIGNALS) and "signals" not in self.inputs.frames}

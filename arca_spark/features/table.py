@@ -1,0 +1,88 @@
+"""The columns of the features, and a market's arrays as rows of them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from arca_spark.features.days import MarketDays
+from arca_spark.features.span import day_number
+from arca_spark.runtime.columns import CALENDAR, DEVICE_FORECAST_WEEKS, FEAST_DAYS, SERIES
+
+# Each column's name and its Spark type.
+Columns = Mapping[str, str]
+
+_KEY = {"version": "date", "date": "date", **dict.fromkeys([*SERIES, "program", "device_type"], "string")}
+_OF_PRODUCT = {
+    "active": "boolean",
+    **dict.fromkeys(["units", "price", "discount"], "double"),
+    **dict.fromkeys(["price_planned", "cannot_ship", "out_of_stock"], "boolean"),
+    "promotions": "string",
+}
+_OF_OTHERS = {
+    "days_on_sale": "int",
+    **dict.fromkeys(["sibling_discount_mean", "sibling_discount_min", "sibling_discount_max"], "double"),
+    **dict.fromkeys(["device_units", "device_forecast", *DEVICE_FORECAST_WEEKS], "double"),
+    "device_forecast_source": "string",
+    **dict.fromkeys(["planners_share", "device_price", "device_discount", "device_promotion"], "double"),
+    "device_season": "double",
+}
+_OF_DAY = {
+    "market_units": "double",
+    "period_start": "date",
+    "period_days": "int",
+    **{name: "boolean" if name.startswith("is_") else "int" for name in [*CALENDAR, *FEAST_DAYS]},
+    **dict.fromkeys(["next_holiday", "event", "next_event", "next_feast", "last_feast"], "string"),
+}
+_LAUNCH = {"launch_basis": "string", "launch_units": "double", "launch_attach_rate": "double"}
+
+CCAD: Columns = {**_KEY, **_OF_PRODUCT, **_OF_OTHERS, **_OF_DAY, **_LAUNCH}
+# What the built-in device forecast reads.
+DEVICE_DAYS: Columns = {**_KEY, "daily_units": "double", **_OF_PRODUCT, **_OF_DAY, **_LAUNCH}
+PLANNED: Columns = {f"planned_{name}": "double" for name in ["device_forecast", *DEVICE_FORECAST_WEEKS]}
+
+_ARROW_TYPES = {"boolean": pa.bool_(), "int": pa.int32(), "double": pa.float64(), "date": pa.date32()}
+
+
+def ddl(columns: Columns) -> str:
+    return ", ".join(f"{name} {kind}" for name, kind in columns.items())
+
+
+def long_rows(days: MarketDays, columns: Columns) -> pa.Table:
+    """A row per series and day, in that order. NaN becomes null, and text is dictionary-encoded."""
+    cell = np.flatnonzero(days.exists)
+    row, column = np.divmod(cell, days.shape[1])
+    daily = {**days.daily, "date": days.days, "version": np.full(days.shape[1], days.version)}
+    dates = days.market.dates.slice(days.days[0] - day_number(days.span.first), days.shape[1])
+    dates = dates.take(column)
+
+    def values(name: str, kind: str) -> pa.Array | pa.ChunkedArray:
+        if name in days.cells:
+            cells = days.cells[name]
+            return cells.take(cell) if isinstance(cells, pa.Array) else _array(cells.ravel()[cell], kind)
+        if name in daily:
+            return _array(daily[name], kind).take(column)
+        if name in dates.schema.names:
+            return dates[name]
+        return _array(days.series[name].to_numpy(), kind).take(row)
+
+    return pa.table({name: values(name, kind) for name, kind in columns.items()})
+
+
+def typed(columns: Mapping[str, np.ndarray]) -> pa.Table:
+    """Some of the columns of the features, as `long_rows` gives them."""
+    return pa.table({name: _array(values, CCAD[name]) for name, values in columns.items()})
+
+
+def for_spark(rows: pa.Table) -> list[pa.RecordBatch]:
+    """Spark takes text only when it is written out."""
+    plain = [field.with_type(pa.string()) if pa.types.is_dictionary(field.type) else field for field in rows.schema]
+    return list(rows.cast(pa.schema(plain)).to_batches())
+
+
+def _array(values: np.ndarray, kind: str) -> pa.Array:
+    if kind == "string":
+        return pa.array(values.astype(object), pa.string(), from_pandas=True).dictionary_encode()
+    if kind in ("date", "int"):
+        values = values.astype(np.int32, copy=False)
+    return pa.array(values, _ARROW_TYPES[kind], from_pandas=True)

@@ -1,0 +1,131 @@
+"""What a Spark task does with the facts of its series. It needs no Spark session."""
+
+import pickle
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from arca_spark.features.days import Market, MarketDays
+from arca_spark.features.devices import SetSums, fill_device_columns, summed_over_sets
+from arca_spark.features.discounts import days_on_sale, sibling_discounts
+from arca_spark.features.edits import Edits
+from arca_spark.features.facts import Facts
+from arca_spark.features.product_days import fill_planners_forecasts, fill_product_days, modelled_forecasts
+from arca_spark.features.span import Span
+from arca_spark.features.table import CCAD, DEVICE_DAYS, PLANNED, Columns, for_spark, long_rows
+from arca_spark.features.transfer import as_frame, parcels_of
+from arca_spark.runtime.columns import DEVICE_FORECAST_WEEKS, VERSION_MARKET
+
+# Takes a pool's rows with the columns DEVICE_DAYS, and PLANNED if planners have a forecast. Returns, for the same
+# rows, `device_forecast`, the `season` as a log factor, and those of DEVICE_FORECAST_WEEKS that it makes.
+DeviceForecaster = Callable[[pd.DataFrame], pd.DataFrame]
+
+# A message for another task.
+NOTE = {"task": "int", "note": "binary"}
+_NOTE = pa.schema({"task": pa.int32(), "note": pa.binary()})
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The series that one task builds, as rows of `Grid.series`, and what it must know besides their facts."""
+
+    series: pd.DataFrame
+    markets: Mapping[tuple[str, str], Market]
+    span: Span
+    edits: Edits
+
+    def days(self, series: pd.DataFrame, facts: Facts) -> Iterator[MarketDays]:
+        """Some of its series, by version and market, with the columns that each has by itself."""
+        for (_, country, channel), own in series.sort_values("series").groupby(VERSION_MARKET):
+            days = MarketDays(own, self.markets[country, channel], self.span)
+            fill_product_days(days, facts, self.edits)
+            yield days
+
+
+def product_rows(own: Assignment, facts: Facts, columns: Columns) -> Iterator[pa.RecordBatch]:
+    """Those columns of the series' days."""
+    for days in own.days(own.series, facts):
+        yield from for_spark(long_rows(days, columns))
+
+
+def device_sums(own: Assignment, facts: Facts, forecast: DeviceForecaster) -> Iterator[pa.RecordBatch]:
+    """Forecasts each `pool` of devices, and sends its part of each set's sums to the tasks that need it.
+
+    A device's `sent_to` is an array with a row for each set that it is in and task that has an accessory of that set.
+    """
+    for pool, devices in own.series.groupby("pool"):
+        markets = list(own.days(devices, facts))
+        _fill_device_forecasts(markets, facts, forecast, own.edits)
+        for days in markets:
+            sent_to = days.series["sent_to"]
+            device_set, task = np.concatenate(sent_to.tolist()).T
+            row = np.repeat(np.arange(len(sent_to)), sent_to.map(len))
+            pairs = np.unique(np.column_stack([row, device_set]), axis=0)
+            sums = summed_over_sets(days, pairs[:, 0], pairs[:, 1], own.edits.device_columns)
+            for each in np.unique(task):
+                note = (_place(days), pool, sums.of(np.unique(device_set[task == each])))
+                yield pa.RecordBatch.from_pylist([{"task": int(each), "note": pickle.dumps(note)}], _NOTE)
+
+
+def _fill_device_forecasts(markets: list[MarketDays], facts: Facts, forecast: DeviceForecaster, edits: Edits) -> None:
+    for days in markets:
+        fill_planners_forecasts(days, facts)
+    columns = {**DEVICE_DAYS, **edits.columns}
+    if any("planned_device_forecast" in days.cells for days in markets):
+        columns |= PLANNED
+    for days in markets:
+        for name in PLANNED:
+            days.cells.setdefault(name, np.full(days.shape, np.nan))
+    made = forecast(as_frame([long_rows(days, columns) for days in markets]))
+    if "season" not in made:
+        made = made.assign(season=0.0)
+    ends = np.cumsum([days.exists.sum() for days in markets])
+    for name in made.columns.intersection(["device_forecast", "season", *DEVICE_FORECAST_WEEKS]):
+        for days, values in zip(markets, np.split(made[name].to_numpy(float), ends[:-1]), strict=True):
+            days[name] = np.zeros(days.shape)
+            days[name][days.exists] = values
+    for days in markets:
+        # The planners come first, then the device model, and then the built-in forecast.
+        newest_plan = np.where(days.past, days["planned_device_forecast_week_1"], days["planned_device_forecast"])
+        modelled = modelled_forecasts(days, facts)
+        days["from_planners"] = ~np.isnan(newest_plan)
+        days["from_model"] = ~np.isnan(modelled) & ~days["from_planners"]
+        chosen = np.where(days["from_model"], modelled, days["device_forecast"])
+        days["device_forecast"] = edits.device_forecasts(days, chosen)
+
+
+def ccad_columns(edits: Edits) -> Columns:
+    return {**CCAD, **edits.columns, **edits.device_columns}
+
+
+def accessory_parcels(
+    own: Assignment, facts: Facts, notes: list[bytes], on_sale_discount: float
+) -> Iterator[pa.RecordBatch]:
+    """The CCAD rows of whole programs, as parcels. `notes` are those that `device_sums` sent to this task."""
+    parts: dict[tuple[int, int], dict[int, SetSums]] = defaultdict(dict)
+    while notes:
+        place, pool, sums = pickle.loads(notes.pop())
+        parts[place][pool] = sums
+    for days in own.days(own.series, facts):
+        by_pool = parts.pop(_place(days), {})
+        fill_device_columns(days, [by_pool[pool] for pool in sorted(by_pool)], own.edits.device_columns)
+        days["days_on_sale"] = days_on_sale(days.exists & (days["discount"] >= on_sale_discount))
+        program = days.series["program"].to_numpy()
+        days.cells |= sibling_discounts(days["discount"], days.exists & days["active"], program)
+        yield parcels_of(_by_program_and_type(long_rows(days, ccad_columns(own.edits)), days))
+
+
+def _place(days: MarketDays) -> tuple[int, int]:
+    return days.version, days.market.series
+
+
+def _by_program_and_type(rows: pa.Table, days: MarketDays) -> Iterator[pa.Table]:
+    keys = days.series[["program", "device_type"]].to_numpy()
+    firsts = np.flatnonzero(np.append(True, (keys[1:] != keys[:-1]).any(axis=1)))
+    lengths = np.add.reduceat(days.exists.sum(axis=1), firsts)
+    for end, length in zip(np.cumsum(lengths), lengths, strict=True):
+        yield rows.slice(end - length, length)

@@ -1,0 +1,83 @@
+"""Says where a scenario asks for something that the history cannot tell, or that is not there to cancel."""
+
+import json
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import functions as F
+
+from arca_spark.errors import Findings, examples
+from arca_spark.features.grid import Grid
+from arca_spark.features.table import CCAD
+from arca_spark.runtime.columns import SERIES
+from arca_spark.scenario.edits import ScenarioEdits
+from arca_spark.scenario.selection import Selected
+
+# A price this close to the range that was seen is rounding.
+PRICE_TOLERANCE = 0.01
+
+
+def check_prices(grid: Grid, edits: ScenarioEdits, found: Findings) -> None:
+    """Warns of new prices outside the range of the past ones."""
+    chosen = [each.matches(grid.series) for each in edits.selected if each.change.price]
+    if not chosen:
+        return
+    columns = {name: CCAD[name] for name in ("version", "date", *SERIES, "price")} | {"price_set": "boolean"}
+    days = grid.with_edits(edits).days(grid.series[np.any(chosen, axis=0)], columns)
+    bounds = (
+        F.expr(f"{side}(if({rows}, price, NULL)) AS {side}_{name}")
+        for side in ("min", "max")
+        for name, rows in (("past", "date < version"), ("set", "price_set"))
+    )
+    ranges = days.groupBy(SERIES).agg(*bounds).toArrow().to_pandas().sort_values(SERIES)
+    if len(unpriced := ranges[ranges["min_past"].isna()]):
+        found.warn(f"No past price is known for {examples(unpriced['asin'])}, so the effect of a new one is a guess.")
+    low = ranges["min_set"] < ranges["min_past"] * (1 - PRICE_TOLERANCE)
+    high = ranges["max_set"] > ranges["max_past"] * (1 + PRICE_TOLERANCE)
+    if len(outside := ranges.assign(new=ranges["min_set"].where(low, ranges["max_set"]))[low | high]):
+        row = outside.iloc[0]
+        found.warn(
+            f"The price is outside what the model has seen for {len(outside):,} series, such as {row['new']:.2f} "
+            f"for {row['asin']!r} in {row['country']} {row['channel']} (seen: {row['min_past']:.2f} to "
+            f"{row['max_past']:.2f}). Its effect is extrapolated."
+        )
+
+
+def check_promotions(grid: Grid, selected: list[Selected], found: Findings) -> None:
+    """Warns of a kind that has never run, and refuses to cancel one that is not on. `grid` has no edits."""
+    changes = [each for each in selected if each.change.effect.endswith("promotion")]
+    if not changes:
+        return
+    (version,) = grid.span.versions
+    texts = _promotions(grid, changes, version)
+    past = _kinds(texts["promotions"][texts["past"]])
+    added: set[str] = set()
+    for number, each in enumerate(changes):
+        if name := each.change.promotion:
+            added.add(name)
+            if name not in past:
+                found.warn(
+                    f"{each.label}: no promotion {name!r} ran before {version}, so its effect is a guess. "
+                    f"The kinds that did are {examples(past) or 'none'}."
+                )
+            continue
+        planned = _kinds(texts["promotions"][texts[f"selected_{number}"]])
+        if each.change.cancel_promotion not in planned | added:
+            found.problem(
+                f"{each.label}, cancel_promotion: {each.change.cancel_promotion!r} matches no promotion of those "
+                f"products on those days. There are {examples(planned) or 'none'}."
+            )
+    found.raise_problems()
+
+
+def _promotions(grid: Grid, changes: list[Selected], version: date) -> pd.DataFrame:
+    """Each distinct text of `promotions`, with whether it is in the `past` and in the rows of each change."""
+    days = grid.days(grid.series, {name: CCAD[name] for name in ("date", *SERIES, "promotions")})
+    marks = {"past": F.col("date") < version} | {f"selected_{number}": each.rows for number, each in enumerate(changes)}
+    texts = days.where("promotions IS NOT NULL").groupBy("promotions")
+    return texts.agg(*(F.bool_or(rows).alias(name) for name, rows in marks.items())).toArrow().to_pandas()
+
+
+def _kinds(texts: pd.Series) -> set[str]:
+    return {name for text in texts for name in json.loads(text)}
