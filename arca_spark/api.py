@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame
 
 from arca_spark.errors import Findings, InputError
-from arca_spark.features.ccad import Features
 from arca_spark.forecasters.accessories.featuring import accessory_needs, features_for
-from arca_spark.forecasters.accessories.training import run_pools
-from arca_spark.forecasters.accessories.worker import PoolJob
+from arca_spark.forecasters.accessories.forecaster import Accessories
+from arca_spark.forecasters.contract import Workbench
 from arca_spark.runtime.progress import Progress
 from arca_spark.settings import Settings
 from arca_spark.settings.loading import parse_version
@@ -29,6 +28,7 @@ class Forecast:
     _cached: DataFrame
 
     def unpersist(self) -> None:
+        """Frees the cache. Save the tables first."""
         self._cached.unpersist()
 
 
@@ -36,8 +36,9 @@ def build_features(
     tables: Mapping[str, DataFrame], *, version: datetime.date | str | None = None, settings: Settings | None = None
 ) -> DataFrame:
     """The CCAD table, computed and cached. `tables` maps names such as "sales" to DataFrames."""
-    with _features(tables, version, settings or Settings()) as (features, _):
-        frame = features.frame.persist()
+    with _forecaster(tables, settings or Settings()) as forecaster:
+        versions = [forecaster.version(_as_date(version))]
+        frame = features_for(forecaster.inputs, versions, forecaster.settings, forecaster.found).frame.persist()
         frame.count()
         return frame
 
@@ -50,23 +51,33 @@ def forecast(
     models: DataFrame | None = None,
 ) -> Forecast:
     """Trains and forecasts. Given the `models` of an earlier Forecast, it trains nothing."""
-    settings = settings or Settings()
-    with _features(tables, version, settings) as (features, found):
-        results = run_pools(features, PoolJob(settings), DataFrame.persist, Progress(), found, models)
-    return Forecast(results.forecasts, results.totals, results.models if models is None else models, results.packed)
+    cached: list[DataFrame] = []
+
+    def keep(_: str, frame: DataFrame) -> DataFrame:
+        cached.append(frame.persist())
+        return cached[-1]
+
+    with _forecaster(tables, settings or Settings()) as forecaster:
+        versions = [forecaster.version(_as_date(version))]
+        made = forecaster.run(versions, Workbench(Progress(), keep), backtest=False, models=models).tables
+    (pools,) = cached
+    return Forecast(made["forecasts"], made["forecast_totals"], made["models"] if models is None else models, pools)
+
+
+def _as_date(version: datetime.date | str | None) -> datetime.date | None:
+    """A timestamp stands for its day."""
+    return parse_version(str(version)[: len("YYYY-MM-DD")], "version") if version else None
 
 
 @contextmanager
-def _features(
-    tables: Mapping[str, DataFrame], version: datetime.date | str | None, settings: Settings
-) -> Iterator[tuple[Features, Findings]]:
+def _forecaster(tables: Mapping[str, DataFrame], settings: Settings) -> Iterator[Accessories]:
+    """On the checked tables. What it found becomes Python warnings when the block ends."""
     if not isinstance(tables, Mapping):
         raise InputError('Pass the tables by name: {"sales": ..., "products": ..., "compatibility": ...}.')
     inputs = read_frames(tables, settings.input, accessory_needs(settings))
     found = Findings(warnings=list(inputs.warnings))
     try:
-        day = parse_version(str(version)[:10], "version") if version else inputs.next_version
-        yield features_for(inputs, [day], settings, found), found
+        yield Accessories(inputs, settings, found)
     finally:
         inputs.release()
     for message in found.warnings:

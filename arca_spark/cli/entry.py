@@ -8,23 +8,20 @@ from collections.abc import Sequence
 from arca_spark.errors import InputError, RunError
 from arca_spark.runtime.redaction import redact
 
-BAD_INPUT, FAILED = 2, 1
+# Exit statuses.
+BAD_INPUT = 2
+FAILED = 1
 _TRACEBACK_LINES = 25
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """The `arca` command, on `arguments` or else the process's own. It always ends in SystemExit."""
     from arca_spark.cli.commands import app
 
     try:
         app(args=arguments, prog_name="arca")
     except InputError as error:
-        count = len(error.problems)
-        _fail(
-            f"Error: {error}"
-            if count == 1
-            else f"{count} problems:" + "".join(f"\n- {each}" for each in error.problems),
-            BAD_INPUT,
-        )
+        _fail(_listed(error), BAD_INPUT)
     except RunError as error:
         _fail(f"Error: {error}", FAILED)
     except Exception as error:
@@ -33,6 +30,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("\t")]
         detail = "\n".join(lines[:_TRACEBACK_LINES])
         _fail(f"Error: {type(error).__name__}: {detail}\nSet ARCA_DEBUG=1 to see where it happened.", FAILED)
+
+
+def _listed(error: InputError) -> str:
+    if len(error.problems) == 1:
+        return f"Error: {error}"
+    return "\n- ".join([f"{len(error.problems)} problems:", *error.problems])
 
 
 def _fail(message: str, status: int) -> None:

@@ -22,14 +22,9 @@ def backtest(
     """Forecast past versions, and score every stage against what then sold."""
     named = options.versions_from(versions)
     request = options.request(output, settings_from(config, set_, horizon, versions, job, grain))
-    if job == Forecast.accessories:
-        from arca_spark.pipelines.backtest import run_backtest
+    from arca_spark.pipelines.backtest import run_backtest
 
-        show.scored(run_backtest(input_, request, named), "backtest")
-    else:
-        from arca_spark.pipelines.neighbours import backtest_neighbour
-
-        show.outcome(backtest_neighbour(job.value, input_, request, named))
+    show.outcome(run_backtest(input_, request, named, job.value))
 
 
 def accuracy(input_: Input, output: Output, config: Config = None, set_: Set = None) -> None:
@@ -37,7 +32,7 @@ def accuracy(input_: Input, output: Output, config: Config = None, set_: Set = N
     request = options.request(output, settings_from(config, set_))
     from arca_spark.pipelines.accuracy import run_accuracy
 
-    show.scored(run_accuracy(input_, request), "accuracy")
+    show.outcome(run_accuracy(input_, request))
 
 
 def compare_levels(
@@ -53,7 +48,7 @@ def compare_levels(
     request = options.request(output, settings_from(config, set_, horizon, versions))
     from arca_spark.pipelines import experiments
 
-    show.comparison(experiments.compare_levels(input_, request, named))
+    show.outcome(experiments.compare_levels(input_, request, named))
 
 
 def tune(
@@ -80,5 +75,6 @@ def tune(
     request = options.request(output, settings_from(config, set_, horizon, versions, job, grain))
     from arca_spark.pipelines import tuning
 
-    run, usual = (tuning.tune_sell_in, "wape") if job == Forecast.sell_in else (tuning.tune_accessories, "wmape")
-    show.tuned(run(input_, request, tuning.Goal(metric or usual, minutes, trials), named), metric or usual)
+    metric = metric or ("wape" if job == Forecast.sell_in else "wmape")
+    run = tuning.tune_sell_in if job == Forecast.sell_in else tuning.tune_accessories
+    show.tuned(run(input_, request, tuning.Goal(metric, minutes, trials), named), metric)

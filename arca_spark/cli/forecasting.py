@@ -24,7 +24,8 @@ def forecast(
     set_: Set = None,
 ) -> None:
     """Build features, train, and publish the accessory forecast."""
-    day, settings = options.version_from(version), settings_from(config, set_, horizon)
+    day = options.version_from(version)
+    settings = settings_from(config, set_, horizon)
     request = options.request(output, settings, input_)
     from arca_spark.pipelines.forecast import run_forecast
 
@@ -40,7 +41,8 @@ def features(
     set_: Set = None,
 ) -> None:
     """Publish the features table alone."""
-    day, settings = options.version_from(version), settings_from(config, set_, horizon)
+    day = options.version_from(version)
+    settings = settings_from(config, set_, horizon)
     request = options.request(output, settings, input_)
     from arca_spark.pipelines.forecast import run_features
 
@@ -58,7 +60,8 @@ def train(
     set_: Set = None,
 ) -> None:
     """Train and publish models, for `arca forecast --models-from`."""
-    day, settings = options.version_from(version), settings_from(config, set_, horizon)
+    day = options.version_from(version)
+    settings = settings_from(config, set_, horizon)
     request = options.request(output, settings, input_)
     from arca_spark.pipelines.forecast import run_train
 
@@ -108,7 +111,8 @@ def outlook(
 
 
 def _neighbour(job: Forecast, folder: str, output: str, version: str | None, settings: "Settings") -> None:
-    day, request = options.version_from(version), options.request(output, settings, folder)
+    day = options.version_from(version)
+    request = options.request(output, settings, folder)
     from arca_spark.pipelines.neighbours import run_neighbour
 
     show.outcome(run_neighbour(job.value, folder, request, day))

@@ -19,7 +19,8 @@ def report(
     output: Output, version: Published = None, input_: Names = None, config: Config = None, set_: Set = None
 ) -> None:
     """Write OUTPUT/report.html: one page that explains what is published there."""
-    day, request = options.version_from(version), options.request(output, settings_from(config, set_))
+    day = options.version_from(version)
+    request = options.request(output, settings_from(config, set_))
     from arca_spark.pipelines.report import run_report
 
     show.outcome(run_report(request, input_, day))
@@ -38,7 +39,8 @@ def export(
     """Write the accessory forecast as a spreadsheet, by day, week or month."""
     if not to.lower().endswith((".xlsx", ".csv")):
         raise InputError(f"--to {to!r} names no format. End it in .xlsx or .csv.")
-    day, request = options.version_from(version), options.request(output, settings_from(config, set_))
+    day = options.version_from(version)
+    request = options.request(output, settings_from(config, set_))
     from arca_spark.pipelines.report import run_export
 
     show.say(run_export(request, input_, day, grain.value, to, scenario))
@@ -55,7 +57,8 @@ def scenario(
     """Score a what-if with the stored models, and write it beside the published forecast."""
     from arca_spark.scenario.file import read_scenario
 
-    changes, day = read_scenario(file), options.version_from(version)
+    changes = read_scenario(file)
+    day = options.version_from(version)
     request = options.request(output, settings_from(config, set_))
     from arca_spark.pipelines.scenario import run_scenario
 

@@ -4,31 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from arca_spark.runtime.redaction import redact
-from arca_spark.runtime.summary import MOST_ROWS, STAGES, number
 
 if TYPE_CHECKING:
     from arca_spark.pipelines.check import Understanding
-    from arca_spark.pipelines.experiments import Comparison
     from arca_spark.pipelines.forecast import Published
     from arca_spark.pipelines.job import Outcome, Receipt
-    from arca_spark.pipelines.scoring import Scored
     from arca_spark.pipelines.tuning import Tuned
 
+# The width of tables where there is no terminal to ask.
 LOG_WIDTH = 120
-_METRICS = {
-    "wmape": ("wMAPE %", ".1f"),
-    "wbias": ("wBIAS %", "+.1f"),
-    "wape": ("WAPE", ".3f"),
-    "mase": ("MASE", ".3f"),
-    "rmse": ("RMSE", ".2f"),
-}
 
 
 def _console() -> Console:
@@ -36,6 +27,7 @@ def _console() -> Console:
 
 
 def say(text: str, style: str | None = None) -> None:
+    """Prints a line, with any password hidden."""
     _console().print(redact(text), style=style, soft_wrap=True)
 
 
@@ -62,6 +54,7 @@ def _close(receipt: Receipt, results: str) -> None:
 
 
 def outcome(done: Outcome) -> None:
+    """A title, tables, warnings, and where the results are."""
     say(f"\n{done.title}", "bold")
     for table in done.tables:
         _table(table["headers"], table["rows"], table["text_columns"])
@@ -69,6 +62,7 @@ def outcome(done: Outcome) -> None:
 
 
 def understanding(seen: Understanding) -> None:
+    """What `arca check` made of each table."""
     say("")
     for name, table in seen.tables.items():
         say(f"{name}: {table.rows:,} rows from {table.source} ({table.layout})", "bold")
@@ -81,7 +75,9 @@ def understanding(seen: Understanding) -> None:
 
 
 def published(done: Published) -> None:
-    facts, main = done.facts, done.tables[-1]
+    """The close of `arca forecast`, `arca train` or `arca features`."""
+    facts = done.facts
+    main = done.tables[-1]
     if main == "forecasts":
         last = done.version + timedelta(done.horizon - 1)
         scope = f"{facts['accessories']:,} accessory series in {facts['markets']} market(s)"
@@ -101,74 +97,8 @@ def published(done: Published) -> None:
         say(f"Model    runs:/{done.receipt.run_id}/model")
 
 
-def scored(done: Scored, folder: str) -> None:
-    say(f"\nAccuracy of {len(done.versions)} version(s), {done.versions[0]} to {done.versions[-1]}", "bold")
-    rows = done.metrics.to_dict("records")
-
-    def pick(scope: str, population: str = "established") -> list[dict[str, Any]]:
-        kept = [row for row in rows if (row["scope"], row["population"]) == (scope, population)]
-        return (
-            kept
-            if (scope, population) == ("overall", "established")
-            else [row for row in kept if row["stage"] == "blend"]
-        )
-
-    def metric_table(title: str, named: Iterable[tuple[str, dict[str, Any]]]) -> None:
-        cells = [[name, *(number(row[metric], spec) for metric, (_, spec) in _METRICS.items())] for name, row in named]
-        _table([title, *(header for header, _ in _METRICS.values())], cells)
-
-    launches = [("Launches, scored apart", row) for row in pick("overall", "launch")]
-    metric_table("Stage", [(STAGES[row["stage"]], row) for row in pick("overall")] + launches)
-    metric_table("Version", [(str(row["version"]), row) for row in pick("version")[-MOST_ROWS:]])
-    if len(markets := sorted(pick("market"), key=lambda row: -row["units"])) > 1:
-        title = "Market" if len(markets) <= MOST_ROWS else f"Market (largest {MOST_ROWS})"
-        metric_table(title, [(f"{row['country']} {row['channel']}", row) for row in markets[:MOST_ROWS]])
-    for final in pick("overall")[-1:]:
-        _windows_and_quantiles(final)
-    totals = [
-        [f"{row.days} days, {row.sellers} sellers", f"{row.totals:,}", f"{row.within_p10_p90:.0%}"]
-        for row in done.totals.itertuples()
-    ]
-    _table(["Window totals", "Count", "Within P10-P90"], totals)
-    _close(done.receipt, f"{folder}/metrics")
-
-
-def _windows_and_quantiles(row: dict[str, Any]) -> None:
-    windows = [name.removeprefix("wmape_") for name in row if name.startswith("wmape_")]
-    cells = [
-        [
-            name.replace("lead", "Lead ").replace("_horizon", ", horizon "),
-            number(row[f"wmape_{name}"], ".1f"),
-            number(row[f"wbias_{name}"], "+.1f"),
-        ]
-        for name in windows
-    ]
-    _table(["Window in days", "wMAPE %", "wBIAS %"], cells)
-    levels = [name.removeprefix("wql_") for name in row if name.startswith("wql_")]
-    cells = [
-        [
-            name.upper(),
-            number(row[f"wql_{name}"], ".3f"),
-            number(row[f"below_{name}"], ".1%"),
-            number(row[f"above_{name}"], ".1%"),
-        ]
-        for name in levels
-    ]
-    _table(
-        ["Daily quantile", "wQL", "Days below", "Days above"], [*cells, ["Average", number(row["average_wql"], ".3f")]]
-    )
-
-
-def comparison(done: Comparison) -> None:
-    cells = [
-        [STAGES[row.model], row.level, row.grain, number(row.wmape, ".1f"), number(row.wbias, "+.1f")]
-        for row in done.table.itertuples()
-    ]
-    _table(["Model", "Level", "Grain", "wMAPE %", "wBIAS %"], cells, text_columns=3)
-    _close(done.receipt, "backtest/levels")
-
-
 def tuned(done: Tuned, metric: str) -> None:
+    """The starting settings against the winner of `arca tune`, and what was adopted."""
     rows = [("Versions that chose", done.choosing), ("Later versions", done.judging)]
     _table(
         [f"{metric}, {done.trials} trial(s)", "Starting settings", "Winner"],

@@ -12,7 +12,8 @@ def demo(
     output: Output = "demo", version: Version = None, horizon: Horizon = None, config: Config = None, set_: Set = None
 ) -> None:
     """Simulate a business of 17 countries and two channels, forecast it, backtest it and write the report."""
-    chosen, day = settings_from(config, set_, horizon), options.version_from(version)
+    chosen = settings_from(config, set_, horizon)
+    day = options.version_from(version)
     request = options.request(output, chosen)
     from arca_spark.pipelines import demo
     from arca_spark.pipelines.backtest import run_backtest
@@ -28,7 +29,7 @@ def demo(
     run_forecast(folder, options.request(output, chosen), earlier)
     published = run_forecast(folder, options.request(output, chosen), day)
     show.published(published)
-    show.scored(run_backtest(folder, options.request(output, chosen)), "backtest")
+    show.outcome(run_backtest(folder, options.request(output, chosen)))
     report = run_report(options.request(output, chosen), None, published.version)
     show.say(f"\nAll of this is simulated. The tables in {folder} are templates for your own.")
     show.say(f"Open {report.receipt.folder}/{report.results} in a browser.", "bold")

@@ -1,99 +1,115 @@
-"""What the device, sell-in and outlook forecasts give to the pipelines that they share."""
+"""What each of the four forecasts gives to the pipelines, and what they lend it.
+
+Every forecast's folder has the same three files: `forecaster.py` is its Spark side and fulfils this contract,
+`worker.py` is what Spark runs for each group, and `describe.py` is what a run prints and tracks.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, ClassVar
 
-import pandas as pd
 from pyspark.sql import DataFrame
 
-from arca_spark.errors import Findings, InputError, examples
-from arca_spark.evaluation.metrics import Scoring
-from arca_spark.runtime.periods import Calendar
+from arca_spark.errors import Findings
+from arca_spark.runtime.progress import Progress
 from arca_spark.runtime.summary import Summary
 from arca_spark.settings import Settings
-from arca_spark.spark.groups import Groups
 from arca_spark.tables.inputs import Inputs
+from arca_spark.tables.publish.output import Output
+from arca_spark.tables.schemas import Needs
+
+# Figures for MLflow. A name is a tuple of words, which may be users' own, such as ("market", "US", "online", "wmape").
+Metrics = dict[tuple[str, ...], float | None]
+# Lists the input tables that are there. That costs a look at the storage, so it is asked only when it matters.
+PresentTables = Callable[[], Collection[str]]
 
 
-@dataclass
+@dataclass(frozen=True)
+class Workbench:
+    """What a pipeline lends a forecaster for a run."""
+
+    progress: Progress
+    # Computes a table once under a name, and returns it ready to be read many times.
+    keep: Callable[[str, DataFrame], DataFrame]
+    # The output folder, if there is one, for a forecast that builds on another.
+    published: Output | None = None
+
+
+@dataclass(frozen=True)
+class Computed:
+    """The results of a run, for all its versions. Every table has a `version` column, and is cheap to read."""
+
+    versions: Sequence[date]
+    tables: Mapping[str, DataFrame]
+    # What the groups said of their own work. Each report has a `version`.
+    reports: Sequence[dict[str, Any]] = ()
+
+
+@dataclass(frozen=True)
 class Description:
+    """What a run has to say: `tables` are printed, `facts` go into its manifests, and the rest to MLflow."""
+
     tables: list[Summary]
-    # For MLflow: each name is a tuple of words.
-    metrics: Mapping[Any, float]
+    metrics: Metrics
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    metrics_by_version: Mapping[date, Metrics] = field(default_factory=dict)
+    # JSON documents by file name.
+    documents: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
-class Neighbour(ABC):
-    """A forecast that is made for groups and versions in one pass. Every table that it returns has a `version`."""
+class Forecaster(ABC):
+    """One forecast on checked input. All versions and groups are made in one pass, so a backtest is a wider run."""
 
+    # As in `--job`.
     name: ClassVar[str]
     title: ClassVar[str]
-    # The tables that are published, the main one last.
+    # The group of settings that is this forecast's alone, if it has one.
+    section: ClassVar[str | None]
+    # The tables that a forecast publishes, the main one last.
     tables: ClassVar[tuple[str, ...]]
-    # A backtest's `stages` and metrics are published as backtest/PREFIX_stages and backtest/PREFIX_metrics.
-    prefix: ClassVar[str]
+    # The tables that a backtest publishes under backtest/, each with the computed table that it is.
+    backtest_tables: ClassVar[Mapping[str, str]]
 
-    calendar: Calendar
+    # A forecast covers `horizon` periods of this length: day, week or month.
+    grain: str
     horizon: int
-    # The history's first day, and the day after its last.
-    span: tuple[date, date]
-    # The periods that a backtest version should have behind it.
-    wanted_history: int
 
     def __init__(self, inputs: Inputs, settings: Settings, found: Findings) -> None:
-        self.inputs, self.settings, self.found = inputs, settings, found
+        self.inputs = inputs
+        self.settings = settings
+        self.found = found
+
+    @classmethod
+    @abstractmethod
+    def needs(cls, settings: Settings, present: PresentTables) -> Needs:
+        """The input tables to read."""
 
     @abstractmethod
-    def run(self, versions: Sequence[date], backtest: bool) -> tuple[Groups, DataFrame]:
-        """The packed tables. A backtest's `stages` have step, actual and what `scoring` names."""
-
-    @abstractmethod
-    def describe(self, tables: Mapping[str, DataFrame]) -> Description:
-        """Of a forecast. It also warns of what the tables show."""
-
-    @abstractmethod
-    def scoring(self) -> Scoring: ...
-
-    @abstractmethod
-    def describe_backtest(self, metrics: pd.DataFrame) -> Description: ...
-
-    def score(self, stages: DataFrame) -> DataFrame:
-        return self.scoring().score(stages.selectExpr("*", "'all' AS population")).drop("population")
-
     def version(self, given: date | None) -> date:
-        """Periods are whole, so a version is the first day of one."""
-        version = self.calendar.floor(given or self.span[1])
-        if given and version != given:
-            self.found.warn(f"The version is {version}, the first day of the {self.calendar.grain} that holds {given}.")
-        return self._within_reach(version)
+        """The version to forecast: the one that was asked for, or the one that follows the history."""
 
-    def _within_reach(self, version: date) -> date:
-        first, end = self.span
-        if version <= first or (version - end).days > 366:
-            raise InputError(f"Version {version} is out of reach of the history, {first} to {end}. Check --version.")
-        return version
-
+    @abstractmethod
     def backtest_versions(self, named: Sequence[date]) -> list[date]:
-        """Without names, the last few whose horizons have been seen and do not overlap."""
-        first, end = self.span
-        if outside := [
-            version for version in named if not first < self.calendar.floor(version) < self.calendar.floor(end)
-        ]:
-            raise InputError(
-                f"--versions {examples(outside)}: a version needs a whole {self.calendar.grain} before and after it. "
-                f"The history runs from {first} to {end}."
-            )
-        if named:
-            return sorted({self.version(version) for version in named})
-        recent = [
-            self.calendar.floor(end, -self.horizon * (back + 1)) for back in range(self.settings.backtest.versions)
-        ]
-        if recent[0] <= first:
-            raise InputError(
-                f"The history, {first} to {end}, is too short to hold back {self.horizon} {self.calendar.grain}s. "
-                "Use a smaller --horizon."
-            )
-        earliest = self.calendar.floor(first, self.wanted_history)
-        return sorted([recent[0], *(version for version in recent[1:] if version >= earliest)])
+        """The versions to backtest, in order: those that were named, or recent ones whose horizons have been seen."""
+
+    @abstractmethod
+    def run(self, versions: Sequence[date], bench: Workbench, backtest: bool) -> Computed:
+        """Trains and forecasts. Nothing from a version on may shape its forecast, except plans made before it."""
+
+    @abstractmethod
+    def describe(self, computed: Computed) -> Description:
+        """Sums up a forecast of one version, and warns of what its tables show."""
+
+    @abstractmethod
+    def score(self, computed: Computed, bench: Workbench) -> dict[str, DataFrame]:
+        """A backtest's tables of metrics, by the names under which they are published. The main one is last."""
+
+    @abstractmethod
+    def describe_backtest(self, scores: Mapping[str, DataFrame]) -> Description:
+        """Sums up the tables from `score`."""
+
+    def backtest_facts(self, computed: Computed, version: date) -> dict[str, Any]:
+        """What the manifests of one version of a backtest say beyond the description."""
+        return {}

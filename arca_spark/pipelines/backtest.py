@@ -1,56 +1,48 @@
-"""`arca backtest`: past versions through the stages of `arca forecast`, all in one pass."""
+"""`arca backtest`: past versions of any forecast, all in one pass, scored against what then happened."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
-from arca_spark.evaluation.versions import checked_versions, monthly_versions, scored_windows
-from arca_spark.forecasters.accessories import scoring as accessories
-from arca_spark.forecasters.accessories.explained import BASELINES
-from arca_spark.forecasters.accessories.featuring import features_for
-from arca_spark.forecasters.accessories.worker import PoolJob
-from arca_spark.pipelines import pool_reports
-from arca_spark.pipelines.job import Request, checked_input, open_job
-from arca_spark.pipelines.scoring import Scored, publish_metrics, score
-from arca_spark.runtime.columns import SERIES
-from arca_spark.settings import Settings
-from arca_spark.tables.inputs import Inputs
+from pyspark.sql import DataFrame
+
+from arca_spark.forecasters.accessories.forecaster import Accessories
+from arca_spark.forecasters.registry import FORECASTERS
+from arca_spark.pipelines.job import Job, Outcome, Request, open_forecaster_job, ready_forecaster
 
 
-def choose_versions(inputs: Inputs, named: Sequence[date], settings: Settings) -> list[date]:
-    if named:
-        return checked_versions(named, inputs.first_sale, inputs.last_sale)
-    return monthly_versions(inputs.first_sale, inputs.last_sale, settings.horizon, settings.backtest.versions)
-
-
-def run_backtest(folder: str, request: Request, named: Sequence[date] = ()) -> Scored:
-    settings = request.settings
-    with checked_input(folder, settings, request.progress) as inputs:
-        versions = choose_versions(inputs, named, settings)
-        with open_job("backtest", request, inputs, f"{versions[0]} to {versions[-1]}") as job:
-            with job.progress.stage("Finding the accessories to forecast"):
-                features = features_for(inputs, versions, settings, job.found)
-            # These features are read once and not published, so they go straight to the pools.
-            results = job.pools(features, PoolJob(settings, keep_models=False))
-            scoring = accessories.scoring(
-                BASELINES, scored_windows(settings.backtest, settings.horizon, job.found), settings.quantiles.columns
-            )
-            stages = results.with_baselines.selectExpr(
-                "version", "date", *SERIES, "program", *(f"{sql} AS {name}" for name, sql in scoring.stages.items())
-            )
-            tables = {"stages": stages, "forecast_totals": results.totals, "forecasts": results.forecasts}
+def run_backtest(folder: str, request: Request, named: Sequence[date] = (), name: str = Accessories.name) -> Outcome:
+    """Backtests the forecast called `name` at the `named` versions, or at recent ones, and publishes backtest/."""
+    is_accessories = name == Accessories.name
+    with ready_forecaster(FORECASTERS[name], folder, request) as forecaster:
+        versions = forecaster.backtest_versions(named)
+        job_name = "backtest" if is_accessories else f"backtest {name}"
+        with open_forecaster_job(job_name, request, forecaster, f"{versions[0]} to {versions[-1]}") as job:
+            computed = forecaster.run(versions, job.bench, backtest=True)
             with job.progress.stage("Writing"):
-                for name, frame in tables.items():
-                    job.output.stage(f"backtest/{name}", frame, versions)
-            scored = score(
-                job,
-                inputs,
-                scoring,
-                (results.with_baselines, results.totals),
-                dict.fromkeys(versions, settings.horizon),
-            )
+                for table, source in forecaster.backtest_tables.items():
+                    job.output.stage(f"backtest/{table}", computed.tables[source], versions)
+            with job.progress.stage("Scoring"):
+                scores = staged_scores(job, "backtest", forecaster.score(computed, job.bench))
+                described = forecaster.describe_backtest(scores)
+            job.track(described, versions=",".join(map(str, versions)))
+
+            facts = {"versions": versions, "summary": described.tables, "grain": forecaster.grain}
             for version in versions:
-                facts = pool_reports.facts([report for report in results.reports if report["version"] == version])
-                for name in tables:
-                    job.output.publish(f"backtest/{name}", version, job.manifest(**facts))
-            publish_metrics(job, scored)
-            return scored
+                manifest = job.manifest(**facts | forecaster.backtest_facts(computed, version))
+                for table in forecaster.backtest_tables:
+                    job.output.publish(f"backtest/{table}", version, manifest)
+            for table in scores:
+                job.output.publish(f"backtest/{table}", None, job.manifest(**facts))
+
+            subject = "Accuracy" if is_accessories else f"{forecaster.title}: accuracy"
+            title = f"{subject} of {versions_in_words(versions)}"
+            return Outcome(title, described.tables, f"backtest/{list(scores)[-1]}", job.receipt)
+
+
+def staged_scores(job: Job, folder: str, scores: Mapping[str, DataFrame]) -> dict[str, DataFrame]:
+    """Stages tables of metrics under a folder, and returns them as read from there."""
+    return {table: job.output.stage(f"{folder}/{table}", frame) for table, frame in scores.items()}
+
+
+def versions_in_words(versions: Sequence[date]) -> str:
+    return f"{len(versions)} version(s), {versions[0]} to {versions[-1]}"

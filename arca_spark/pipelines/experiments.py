@@ -3,86 +3,75 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any, get_args
+from itertools import product
+from typing import Any
 
 import pandas as pd
 
-from arca_spark.evaluation.metrics import Scoring
-from arca_spark.evaluation.versions import scored_windows
 from arca_spark.features.ccad import Features
-from arca_spark.forecasters.accessories import scoring as accessories
-from arca_spark.forecasters.accessories.explained import BASELINES
+from arca_spark.forecasters.accessories.forecaster import Accessories
+from arca_spark.forecasters.accessories.scoring import beside_actuals
 from arca_spark.forecasters.accessories.worker import PoolJob
-from arca_spark.pipelines.backtest import choose_versions
-from arca_spark.pipelines.job import Job, Receipt, Request, checked_input, open_job
+from arca_spark.pipelines.job import Job, Outcome, Request, open_forecaster_job, ready_forecaster
+from arca_spark.runtime.summary import ACCESSORY_STAGE_LABELS, summary
 from arca_spark.settings.loading import changed
-from arca_spark.settings.models import Level
 from arca_spark.spark.frames import local_frame
-from arca_spark.tables.inputs import Inputs
 from arca_spark.tracking.run import key
 
-LEVELS = list(get_args(Level))
+_LEVELS_SCHEMA = {"model": "string", "level": "string", "grain": "string", "wmape": "double", "wbias": "double"}
+_FIGURES = {"wmape": ("wMAPE %", ".1f"), "wbias": ("wBIAS %", "+.1f")}
+# The later stages do not touch the attach rate, so they are made as small as they can be.
+_TOKEN_LATER_STAGES = {"model.residual.trees": 1, "model.residual.level": "program", "model.direct.rounds": 1}
 
 
 @dataclass(frozen=True)
 class Laboratory:
+    """The accessories' features for some versions, on which any model settings can be backtested."""
+
     job: Job
-    inputs: Inputs
+    forecaster: Accessories
     features: Features
-    scoring: Scoring
 
     def overall(self, overrides: Mapping[str, Any], versions: Sequence[date]) -> pd.DataFrame:
-        """The metrics of each stage, on established accessories."""
+        """A row per stage and a column per metric, on established accessories."""
         settings = changed(self.job.settings, overrides)
-        chosen = self.features.of_versions(versions)
-        results = self.job.pools(chosen, PoolJob(settings, keep_models=False))
-        days = accessories.beside_actuals(
-            results.with_baselines, self.inputs, dict.fromkeys(versions, settings.horizon)
-        )
-        metrics = replace(self.scoring, scopes={}).score(days).where("scope = 'overall' AND population = 'established'")
-        return metrics.toArrow().to_pandas().set_index("stage").reindex(list(self.scoring.stages))
+        results = self.job.pools(self.features.of_versions(versions), PoolJob(settings, keep_models=False))
+        horizons = dict.fromkeys(versions, settings.horizon)
+        days = beside_actuals(results.with_baselines, self.forecaster.inputs, horizons)
+        scoring = replace(self.forecaster.scoring, scopes={})
+        metrics = scoring.score(days).where("scope = 'overall' AND population = 'established'")
+        return metrics.toArrow().to_pandas().set_index("stage").reindex(list(scoring.stages))
 
 
-def accessory_scoring(job: Job) -> Scoring:
-    settings = job.settings
-    return accessories.scoring(
-        BASELINES, scored_windows(settings.backtest, settings.horizon, job.found), settings.quantiles.columns
-    )
-
-
-@dataclass(frozen=True)
-class Comparison:
-    table: pd.DataFrame
-    receipt: Receipt
-
-
-def compare_levels(folder: str, request: Request, named: Sequence[date] = ()) -> Comparison:
+def compare_levels(folder: str, request: Request, named: Sequence[date] = ()) -> Outcome:
     """The paper's Table 1: the attach-rate model alone, at each level and grain."""
     with (
-        checked_input(folder, request.settings, request.progress) as inputs,
-        open_job("compare-levels", request, inputs) as job,
+        ready_forecaster(Accessories, folder, request) as forecaster,
+        open_forecaster_job("compare-levels", request, forecaster) as job,
     ):
-        versions = choose_versions(inputs, named, job.settings)
-        laboratory, rows = Laboratory(job, inputs, job.features(inputs, versions), accessory_scoring(job)), []
-        # The later stages do not touch the attach rate, so they are made as small as they can be.
-        token = {"model.residual.trees": 1, "model.residual.level": "program", "model.direct.rounds": 1}
-        for level in ("market", "program", "device_type"):
-            for grain in ("week", "day"):
-                stages = laboratory.overall(
-                    token | {"model.attach_rate.level": level, "model.attach_rate.grain": grain}, versions
-                )
-                rows.append(("attach_rate", level, grain, *stages.loc["attach_rate", ["wmape", "wbias"]]))
-        rows.insert(0, ("median_attach_rate", "product", "day", *stages.loc["median_attach_rate", ["wmape", "wbias"]]))
-        table = pd.DataFrame(rows, columns=["model", "level", "grain", "wmape", "wbias"])
-        frame = local_frame(inputs.spark, table, "model string, level string, grain string, wmape double, wbias double")
+        versions = forecaster.backtest_versions(named)
+        laboratory = Laboratory(job, forecaster, job.features(forecaster.inputs, versions))
+        rows = _level_rows(laboratory, versions)
+        frame = local_frame(job.output.spark, pd.DataFrame(rows), _LEVELS_SCHEMA)
         job.output.stage("backtest/levels", frame.coalesce(1))
         job.track_setup(versions=",".join(map(str, versions)))
-        job.tracker.metrics(
-            {
-                key(row["model"], row["level"], row["grain"], name): row[name]
-                for row in table.to_dict("records")
-                for name in ("wmape", "wbias")
-            }
-        )
+        for row in rows:
+            job.tracker.metrics({key(row["model"], row["level"], row["grain"], name): row[name] for name in _FIGURES})
         job.output.publish("backtest/levels", None, job.manifest(versions=versions))
-        return Comparison(table, job.receipt)
+        labelled = [row | {"model": ACCESSORY_STAGE_LABELS[row["model"]]} for row in rows]
+        table = summary(labelled, {"model": "Model", "level": "Level", "grain": "Grain"}, _FIGURES)
+        return Outcome("The attach-rate model at each level", [table], "backtest/levels", job.receipt)
+
+
+def _level_rows(laboratory: Laboratory, versions: Sequence[date]) -> list[dict[str, Any]]:
+    """The paper's baseline, which is the same in every trial, and then a row for each trial."""
+
+    def row(stages: pd.DataFrame, model: str, level: str, grain: str) -> dict[str, Any]:
+        return {"model": model, "level": level, "grain": grain} | {name: stages.loc[model, name] for name in _FIGURES}
+
+    rows = []
+    for level, grain in product(("market", "program", "device_type"), ("week", "day")):
+        trial = {"model.attach_rate.level": level, "model.attach_rate.grain": grain}
+        stages = laboratory.overall(_TOKEN_LATER_STAGES | trial, versions)
+        rows.append(row(stages, "attach_rate", level, grain))
+    return [row(stages, "median_attach_rate", "product", "day"), *rows]

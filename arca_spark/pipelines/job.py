@@ -1,13 +1,14 @@
 """What every command that writes has in common: Spark, checked input, the locked output and a tracked run."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 
 from arca_spark import __version__
 from arca_spark.errors import Findings
@@ -15,6 +16,7 @@ from arca_spark.features.ccad import Features
 from arca_spark.forecasters.accessories.featuring import accessory_needs, features_for
 from arca_spark.forecasters.accessories.training import Results, run_pools
 from arca_spark.forecasters.accessories.worker import PoolJob
+from arca_spark.forecasters.contract import Description, Forecaster, Workbench
 from arca_spark.pipelines.head_start import start_spark_and_libraries
 from arca_spark.runtime.progress import Progress
 from arca_spark.runtime.summary import Summary
@@ -23,17 +25,22 @@ from arca_spark.settings.loading import flatten
 from arca_spark.spark.session import start_spark
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.publish.output import Output, open_output
-from arca_spark.tables.reading import read_folder
+from arca_spark.tables.reading import input_files, read_folder
 from arca_spark.tables.schemas import Needs
 from arca_spark.tables.storage import LocalStorage
-from arca_spark.tracking.run import Tracker
+from arca_spark.tracking.run import Tracker, key
 from arca_spark.tracking.store import Store, check_reachable, find_store
 
-STARTING = "Starting Spark"
+# The groups of settings that only some jobs read. A run's parameters leave out those that had no part in it.
+OPTIONAL_SECTIONS = {"demo", "devices", "sell_in", "outlook"}
+
+AnyForecaster = TypeVar("AnyForecaster", bound=Forecaster)
 
 
 @dataclass(frozen=True)
 class Request:
+    """What every command is given: the output folder, the settings, and where to show progress."""
+
     output: str
     settings: Settings
     progress: Progress
@@ -61,6 +68,8 @@ class Outcome:
 
 @dataclass
 class Job:
+    """A command at work: it holds the output folder's lock and one MLflow run."""
+
     name: str
     settings: Settings
     progress: Progress
@@ -70,10 +79,26 @@ class Job:
     found: Findings
     # What was read: for each table its source, rows and fingerprint.
     sources: dict[str, Any]
+    # The one of OPTIONAL_SECTIONS that this job reads, if any.
+    section: str | None = None
     # Further entries for every manifest.
     origin: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def bench(self) -> Workbench:
+        return Workbench(self.progress, self.keep, self.output)
+
+    @property
+    def receipt(self) -> Receipt:
+        return Receipt(self.output.root, self.found.warnings, self.tracker.run_id, self.tracker.store)
+
+    def keep(self, name: str, frame: DataFrame) -> DataFrame:
+        """Computes a table into the staging area. A tracking store that refuses fails the job before that work."""
+        self.tracker.require()
+        return self.output.stage(name, frame)
+
     def features(self, inputs: Inputs, versions: Sequence[date]) -> Features:
+        """Builds the accessories' features and stages them. Those of a single version can then be published."""
         with self.progress.stage("Building features"):
             features = features_for(inputs, versions, self.settings, self.found)
             self.tracker.start()
@@ -82,18 +107,12 @@ class Job:
                 return features
             return replace(features, frame=self.output.stage("features", features.frame, versions))
 
-    def pools(self, features: Features, job: PoolJob, **models: Any) -> Results:
-        self.tracker.require()
-        return run_pools(
-            features,
-            job,
-            lambda packed: self.output.stage("pools", packed),
-            self.progress,
-            self.found,
-            **models,
-        )
+    def pools(self, features: Features, job: PoolJob, models: DataFrame | None = None) -> Results:
+        """Trains on the accessories' features and forecasts, or with `models` only forecasts."""
+        return run_pools(features, job, partial(self.keep, "pools"), self.progress, self.found, models)
 
     def manifest(self, **facts: Any) -> dict[str, Any]:
+        """What is published beside a table: `facts`, and how it came to be."""
         return {
             "job": self.name,
             "release": __version__,
@@ -107,45 +126,46 @@ class Job:
             "seconds": self.progress.seconds,
         }
 
-    @property
-    def receipt(self) -> Receipt:
-        return Receipt(self.output.root, self.found.warnings, self.tracker.run_id, self.tracker.store)
-
-    @property
-    def other_jobs(self) -> set[str]:
-        """The groups of settings that have no part in this job."""
-        used = {self.name.removeprefix("backtest ").removeprefix("tune ").replace("-", "_")}
-        return (
-            {"devices", "sell_in", "outlook"}
-            - used
-            - ({"devices"} if self.settings.devices.use_for_accessories else set())
-        )
-
     def track_setup(self, **extra: Any) -> None:
-        used = self.settings.model_dump(mode="json", exclude={"demo", *self.other_jobs})
+        """Logs the settings that were used, the input's fingerprints and `extra` as the run's parameters."""
+        sections = {self.section, "devices" if self.settings.devices.use_for_accessories else None}
+        used = self.settings.model_dump(mode="json", exclude=OPTIONAL_SECTIONS.difference(sections))
         data = {
             name: {"rows": table["rows"], "fingerprint": table["fingerprint"]} for name, table in self.sources.items()
         }
         self.tracker.parameters(dict(flatten(used | {"data": data} | extra)))
 
+    def track(self, described: Description, **setup: Any) -> None:
+        """Logs the setup, and all that a forecaster had to say."""
+        self.track_setup(**setup)
+        self.tracker.metrics({key(*words): value for words, value in described.metrics.items()})
+        for version, metrics in described.metrics_by_version.items():
+            # With the date as the step, MLflow draws accuracy over time.
+            step = (version - min(described.metrics_by_version)).days
+            self.tracker.metrics({key(*words): value for words, value in metrics.items()}, step)
+        if described.tables:
+            self.tracker.document("summary.json", {"tables": described.tables})
+        for name, content in described.documents.items():
+            self.tracker.document(name, content)
+
 
 def started_spark(settings: Settings, progress: Progress, runs_models: bool = True) -> SparkSession:
-    if STARTING not in progress.seconds:
-        check_reachable(settings.tracking)
-        if SparkSession.getActiveSession() is None:
-            with progress.stage(STARTING):
-                if runs_models:
-                    start_spark_and_libraries(settings.tracking.enabled)
-                else:
-                    start_spark()
+    """A command's first step, taken once: makes sure that the tracking server answers, then that Spark is up."""
+    check_reachable(settings.tracking)
+    if SparkSession.getActiveSession() is None:
+        with progress.stage("Starting Spark"):
+            if runs_models:
+                start_spark_and_libraries(settings.tracking.enabled)
+            else:
+                start_spark()
     return start_spark()
 
 
 @contextmanager
 def checked_input(folder: str, settings: Settings, progress: Progress, needs: Needs | None = None) -> Iterator[Inputs]:
-    spark = started_spark(settings, progress)
+    """The input, in Spark's cache for as long as the block lasts. Without `needs`, the accessories' tables."""
     with progress.stage("Reading and checking input"):
-        inputs = read_folder(spark, folder, settings.input, needs or accessory_needs(settings))
+        inputs = read_folder(start_spark(), folder, settings.input, needs or accessory_needs(settings))
     try:
         yield inputs
     finally:
@@ -153,30 +173,48 @@ def checked_input(folder: str, settings: Settings, progress: Progress, needs: Ne
 
 
 @contextmanager
-def open_job(name: str, request: Request, inputs: Inputs | None, label: object = "") -> Iterator[Job]:
-    settings, console = request.settings, request.progress.console
-    found = Findings(warnings=list(inputs.warnings) if inputs else [])
+def ready_forecaster(kind: type[AnyForecaster], folder: str, request: Request) -> Iterator[AnyForecaster]:
+    """Starts Spark, and sets a forecaster on the input that it needs."""
+    settings = request.settings
+    spark = started_spark(settings, request.progress)
+    needs = kind.needs(settings, partial(input_files, spark, folder, settings.input))
+    with checked_input(folder, settings, request.progress, needs) as inputs:
+        yield kind(inputs, settings, Findings(warnings=list(inputs.warnings)))
+
+
+@contextmanager
+def open_forecaster_job(name: str, request: Request, forecaster: Forecaster, label: object = "") -> Iterator[Job]:
+    """A job that shares the forecaster's warnings, and tracks its settings."""
+    with open_job(name, request, forecaster.inputs, label, forecaster.found) as job:
+        job.section = forecaster.section
+        job.tracker.start()
+        yield job
+
+
+@contextmanager
+def open_job(
+    name: str, request: Request, inputs: Inputs | None, label: object = "", found: Findings | None = None
+) -> Iterator[Job]:
+    """Locks the output folder for the block, and ends the MLflow run, called `name label`, as the block ends."""
+    settings = request.settings
+    found = found or Findings(warnings=list(inputs.warnings) if inputs else [])
     sources = {table: asdict(summary) for table, summary in inputs.summaries.items()} if inputs else {}
-    with ExitStack() as stack:
-        output = stack.enter_context(
-            open_output(start_spark(), request.output, lambda: console.print("Waiting for another run on this output"))
-        )
-        local = isinstance(output.storage, LocalStorage)
-        store = find_store(settings.tracking, Path(output.root) if local else Path.cwd())
-        if settings.tracking.enabled and store.folder and not local:
-            found.warn(
-                f"SQLite needs a local disk, so runs are tracked in {store.folder}. Set tracking.uri to share them."
-            )
-        tracker = Tracker(
-            store if settings.tracking.enabled else None,
-            settings.tracking.experiment,
-            name,
-            f"{name} {label}".strip(),
-            found,
-        )
+    say_waiting = partial(request.progress.console.print, "Waiting for another run on this output")
+    with open_output(start_spark(), request.output, say_waiting) as output:
+        store = _tracking_store(settings, output, found)
+        tracked_in = store if settings.tracking.enabled else None
+        tracker = Tracker(tracked_in, settings.tracking.experiment, name, f"{name} {label}".strip(), found)
         try:
             yield Job(name, settings, request.progress, output, store, tracker, found, sources)
         except BaseException:
             tracker.finish("FAILED")
             raise
         tracker.finish("FINISHED")
+
+
+def _tracking_store(settings: Settings, output: Output, found: Findings) -> Store:
+    is_local = isinstance(output.storage, LocalStorage)
+    store = find_store(settings.tracking, Path(output.root) if is_local else Path.cwd())
+    if settings.tracking.enabled and store.folder and not is_local:
+        found.warn(f"SQLite needs a local disk, so runs are tracked in {store.folder}. Set tracking.uri to share them.")
+    return store

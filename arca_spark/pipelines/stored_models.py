@@ -17,6 +17,7 @@ from arca_spark.tracking.model import download_models
 
 
 def stored_models(job: Job, source: str, version: date) -> DataFrame:
+    """The models table for forecasting `version`. `source` is a published version, `latest`, or an MLflow URI."""
     if source == "latest":
         source = str(job.output.newest("models", version, "Run `arca train` first."))
     if re.fullmatch(r"\d{4}-\d\d-\d\d", source):
@@ -29,8 +30,7 @@ def stored_models(job: Job, source: str, version: date) -> DataFrame:
         with tempfile.TemporaryDirectory() as scratch:
             download_models(job.store, source, Path(scratch, "models"))
             table, _, trained = read_model_folder(Path(scratch, "models"))
-        ddl = ", ".join(f"{name} {kind}" for name, kind in ({"model_id": "int"} | MODELS_SCHEMA).items())
-        models = local_frame(job.output.spark, table, ddl)
+        models = local_frame(job.output.spark, table, {"model_id": "int"} | MODELS_SCHEMA)
     if trained > version:
         raise InputError(
             f"The models of {trained} have seen sales that version {version} must not know. "

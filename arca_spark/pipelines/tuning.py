@@ -1,7 +1,7 @@
 """`arca tune`: searches on earlier versions, lets later ones judge the winner, and writes a config file."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -11,15 +11,15 @@ from pyspark.sql import DataFrame
 
 from arca_spark.errors import InputError
 from arca_spark.evaluation import tuning
+from arca_spark.forecasters.accessories.forecaster import Accessories
 from arca_spark.forecasters.sell_in.forecaster import SellIn
-from arca_spark.pipelines import neighbours
-from arca_spark.pipelines.backtest import choose_versions
-from arca_spark.pipelines.experiments import LEVELS, Laboratory, accessory_scoring
-from arca_spark.pipelines.job import Job, Receipt, Request, checked_input, open_job
+from arca_spark.pipelines.experiments import Laboratory
+from arca_spark.pipelines.job import Job, Receipt, Request, open_forecaster_job, ready_forecaster
 from arca_spark.runtime.redaction import redact_all
 from arca_spark.settings.loading import changed
-from arca_spark.spark.groups import unpack
 
+LEVELS = ["program", "device_type", "market"]
+# A list holds the choices, and a pair the ends of a range.
 ACCESSORY_SPACE: tuning.Space = {
     "model.attach_rate.level": LEVELS,
     "model.attach_rate.grain": ["day", "week"],
@@ -51,12 +51,16 @@ SECOND_STEP_SPACE: tuning.Space = {
 }
 # The networks' share of the time. Their trials are far slower than XGBoost's.
 FIRST_STEP_TIME = 0.7
+SELL_IN_METRICS = ["wape", "nrmse", "rmse", "bias"]
 
+# Settings that differ from the starting ones, by their dotted names.
 Overrides = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Goal:
+    """The metric to bring towards zero, and the budget of the search."""
+
     metric: str
     minutes: float
     most_trials: int | None = None
@@ -70,6 +74,8 @@ class Goal:
 
 @dataclass(frozen=True)
 class Tuned:
+    """How a search ended. `adopted` is empty unless the winner also won on the later versions."""
+
     trials: int
     # The loss of the starting settings and of the winner, on the versions that chose and on those that judged.
     choosing: tuple[float, float]
@@ -80,13 +86,15 @@ class Tuned:
 
 @dataclass
 class Search:
+    """A search in which the versions `choosing` pick a winner, and the later `judging` ones accept or reject it."""
+
     job: Job
     goal: Goal
     choosing: list[date]
     judging: list[date]
 
     def loss(self, name: str, overrides: Overrides, metrics: Mapping[str, float]) -> float:
-        """Records a trial."""
+        """Tracks and prints a trial, and returns its distance from the goal."""
         if pd.isna(value := metrics[self.goal.metric]):
             raise InputError(f"{self.goal.metric} is undefined, as nothing sold. Choose other --versions.")
         self.job.tracker.trial(name, overrides, metrics)
@@ -94,85 +102,118 @@ class Search:
         return abs(value)
 
     def run(self, space: tuning.Space, loss: Callable[[Overrides], float], time_share: float = 1) -> list[tuning.Trial]:
+        """Tries settings from `space` for a share of the time. The first trial is of the starting settings."""
         seconds = 60 * self.goal.minutes * time_share
         return tuning.search(space, loss, seconds, self.goal.most_trials, self.job.settings.model.seed)
 
     def conclude(
         self, trials: int, start: float, winner: tuning.Trial, judge: Callable[[Overrides], Mapping[str, float]]
     ) -> Tuned:
-        job, (metric, choosing, judging) = self.job, (self.goal.metric, self.choosing, self.judging)
+        """Lets the later versions judge the winner, and publishes tuned.yaml. `start` is the starting loss."""
+        job = self.job
         after = before = self.loss("starting settings on later versions", {}, judge({}))
         if winner.overrides:
             after = self.loss("winner on later versions", winner.overrides, judge(winner.overrides))
         adopted = winner.overrides if after < before else {}
-        # Tracking is left out: it may hold a password, and has no part in the result.
-        config = changed(job.settings, adopted).model_dump(mode="json", exclude_defaults=True, exclude={"tracking"})
-        text = f"# Tuned for {metric} on {choosing[0]} to {choosing[-1]}, judged on {judging[0]} to {judging[-1]}.\n"
-        text += yaml.safe_dump(redact_all(config), allow_unicode=True, sort_keys=False)
+        text = self._config_file(adopted)
         job.output.publish_file("tuned.yaml", text.encode())
-        job.track_setup(metric=metric)
+        job.track_setup(metric=self.goal.metric)
         job.tracker.metrics({"trials": trials, "judged_before": before, "judged_after": after})
         job.tracker.document("tuned.yaml", text)
         return Tuned(trials, (start, winner.loss), (before, after), adopted, job.receipt)
 
+    def _config_file(self, adopted: Overrides) -> str:
+        settings = changed(self.job.settings, adopted)
+        # Tracking is left out: it may hold a password, and has no part in the result.
+        config = settings.model_dump(mode="json", exclude_defaults=True, exclude={"tracking"})
+        heading = (
+            f"# Tuned for {self.goal.metric} on {self.choosing[0]} to {self.choosing[-1]}, "
+            f"judged on {self.judging[0]} to {self.judging[-1]}.\n"
+        )
+        return heading + yaml.safe_dump(redact_all(config), allow_unicode=True, sort_keys=False)
+
 
 def tune_accessories(folder: str, request: Request, goal: Goal, named: Sequence[date] = ()) -> Tuned:
+    """Searches the accessory models' settings, on features that are built once."""
     with (
-        checked_input(folder, request.settings, request.progress) as inputs,
-        open_job("tune", request, inputs, goal.metric) as job,
+        ready_forecaster(Accessories, folder, request) as forecaster,
+        open_forecaster_job("tune", request, forecaster, goal.metric) as job,
     ):
-        scoring, versions = accessory_scoring(job), choose_versions(inputs, named, job.settings)
-        goal.check([name for name in scoring.metrics if name != "units" and not name.startswith(("below_", "above_"))])
+        names = list(forecaster.scoring.metrics)
+        versions = forecaster.backtest_versions(named)
+        goal.check([name for name in names if name != "units" and not name.startswith(("below_", "above_"))])
         search = Search(job, goal, *tuning.split_versions(versions, job.settings.horizon))
-        laboratory = Laboratory(job, inputs, job.features(inputs, [*search.choosing, *search.judging]), scoring)
+        features = job.features(forecaster.inputs, [*search.choosing, *search.judging])
+        laboratory = Laboratory(job, forecaster, features)
 
         def metrics(overrides: Overrides, used: Sequence[date]) -> dict[str, float]:
-            return dict(laboratory.overall(overrides, used).loc["blend", list(scoring.metrics)].astype(float))
+            return dict(laboratory.overall(overrides, used).loc["blend", names].astype(float))
 
         trials = search.run(ACCESSORY_SPACE, lambda each: search.loss("trial", each, metrics(each, search.choosing)))
         return search.conclude(len(trials), trials[0].loss, _best(trials), lambda each: metrics(each, search.judging))
 
 
+class _SellInTrials:
+    """Backtests of the sell-in forecast under other settings. It keeps the first steps, which are the slow part."""
+
+    def __init__(self, job: Job, forecaster: SellIn) -> None:
+        self._job = job
+        self._forecaster = forecaster
+        self._first_steps: dict[str, DataFrame] = {}
+
+    def first_step(self, overrides: Overrides, versions: Sequence[date]) -> dict[str, float]:
+        """The first step's metrics, as the mean size of those of both measures."""
+        kept_as = f"first_step_{len(self._first_steps)}"
+        metrics, self._first_steps[repr(overrides)] = self._backtest(overrides, versions, kept_as, None)
+        return dict(metrics.loc[self._forecaster.first_step].abs().mean())
+
+    def ensemble(
+        self, overrides: Overrides, versions: Sequence[date], first_step: Overrides | None = None
+    ) -> dict[str, float]:
+        """The sell-in forecast's metrics. `first_step` names an earlier trial, on these versions, to build on."""
+        stored = None if first_step is None else self._first_steps[repr(first_step)]
+        metrics, _ = self._backtest(overrides, versions, "trial", stored)
+        return dict(metrics.loc[("ensemble", "sell_in")])
+
+    def _backtest(
+        self, overrides: Overrides, versions: Sequence[date], kept_as: str, stored: DataFrame | None
+    ) -> tuple[pd.DataFrame, DataFrame]:
+        """The overall metrics by stage and measure, and the first steps."""
+        forecaster = self._forecaster.for_trial(changed(self._job.settings, overrides), stored)
+        bench = replace(self._job.bench, keep=lambda _, frame: self._job.keep(kept_as, frame))
+        tables = forecaster.run(versions, bench, backtest=True).tables
+        overall = forecaster.metrics(tables["stages"]).where("scope = 'overall'").toArrow().to_pandas()
+        return overall.set_index(["stage", "measure"])[SELL_IN_METRICS].astype(float), tables["first_steps"]
+
+
 def tune_sell_in(folder: str, request: Request, goal: Goal, named: Sequence[date] = ()) -> Tuned:
     """The paper's two stages: the networks first, then XGBoost on the forecasts of the best of them."""
-    figures = ["wape", "nrmse", "rmse", "bias"]
-    goal.check(figures)
-    with neighbours.opened(SellIn.name, "tune sell-in", folder, request) as (job, forecast):
-        assert isinstance(forecast, SellIn)
-        versions = forecast.backtest_versions(named)
-        days = min((forecast.calendar.floor(day, forecast.horizon) - day).days for day in versions)
-        search = Search(job, goal, *tuning.split_versions(versions, days))
-        first_steps: dict[str, DataFrame] = {}
+    goal.check(SELL_IN_METRICS)
+    with (
+        ready_forecaster(SellIn, folder, request) as forecaster,
+        open_forecaster_job("tune sell-in", request, forecaster) as job,
+    ):
+        versions = forecaster.backtest_versions(named)
+        horizon_days = min((forecaster.calendar.floor(day, forecaster.horizon) - day).days for day in versions)
+        search = Search(job, goal, *tuning.split_versions(versions, horizon_days))
+        trials = _SellInTrials(job, forecaster)
+        networks_time = FIRST_STEP_TIME if forecaster.first_step == "deepar" else 0
 
-        def overall(
-            overrides: Overrides, used: Sequence[date], name: str, stored: DataFrame | None = None
-        ) -> pd.DataFrame:
-            forecast.settings = changed(job.settings, overrides)
-            packed = neighbours.computed(job, *forecast.run(used, True, stored), name)
-            first_steps[repr(overrides)] = unpack(packed, "first_steps").drop("task")
-            metrics = forecast.score(neighbours.table_of(packed, "stages")).where("scope = 'overall'")
-            return metrics.toArrow().to_pandas().set_index(["stage", "measure"])[figures].astype(float)
+        def networks_loss(overrides: Overrides) -> float:
+            return search.loss("first step", overrides, trials.first_step(overrides, search.choosing))
 
-        def networks(overrides: Overrides) -> float:
-            metrics = overall(overrides, search.choosing, f"first_step_{len(first_steps)}")
-            return search.loss("first step", overrides, dict(metrics.loc[forecast.first_step].abs().mean()))
+        first = search.run(FIRST_STEP_SPACE, networks_loss, networks_time)
+        networks = _best(first).overrides
 
-        first = search.run(FIRST_STEP_SPACE, networks, FIRST_STEP_TIME if forecast.first_step == "deepar" else 0)
-        fixed = _best(first).overrides
-        kept = {"fixed": first_steps[repr(fixed)], "start": first_steps[repr({})]}
+        def boosting_loss(overrides: Overrides) -> float:
+            both = networks | overrides
+            return search.loss("second step", both, trials.ensemble(both, search.choosing, first_step=networks))
 
-        def ensemble(overrides: Overrides, used: Sequence[date], stored: DataFrame | None = None) -> dict[str, float]:
-            return dict(overall(overrides, used, "trial", stored).loc[("ensemble", "sell_in")])
-
-        def boosting(overrides: Overrides) -> float:
-            return search.loss(
-                "second step", fixed | overrides, ensemble(fixed | overrides, search.choosing, kept["fixed"])
-            )
-
-        second = search.run(SECOND_STEP_SPACE, boosting, 1 - FIRST_STEP_TIME * (forecast.first_step == "deepar"))
-        start = abs(ensemble({}, search.choosing, kept["start"])[goal.metric]) if fixed else second[0].loss
-        winner = tuning.Trial(fixed | _best(second).overrides, _best(second).loss)
-        return search.conclude(len(first) + len(second), start, winner, lambda each: ensemble(each, search.judging))
+        second = search.run(SECOND_STEP_SPACE, boosting_loss, 1 - networks_time)
+        start = abs(trials.ensemble({}, search.choosing, first_step={})[goal.metric]) if networks else second[0].loss
+        winner = tuning.Trial(networks | _best(second).overrides, _best(second).loss)
+        count = len(first) + len(second)
+        return search.conclude(count, start, winner, lambda each: trials.ensemble(each, search.judging))
 
 
 def _best(trials: list[tuning.Trial]) -> tuning.Trial:

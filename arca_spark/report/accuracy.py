@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame
 
 from arca_spark.report.packing import columns
 from arca_spark.runtime.columns import MARKET, SERIES
-from arca_spark.runtime.summary import STAGES
+from arca_spark.runtime.summary import ACCESSORY_STAGE_LABELS
 from arca_spark.tables.publish.output import Output
 
 MOST_PROGRAMS = 40
@@ -22,14 +22,14 @@ def accuracy(output: Output, left_out: list[str]) -> dict[str, Any] | None:
     )
     metrics = rows.select("scope", "stage", *MARKET, "program", *_FIGURES).toArrow().to_pandas()
     overall = metrics[metrics["scope"] == "overall"].set_index("stage")
-    stages = overall.loc[[stage for stage in STAGES if stage in overall.index], _FIGURES].reset_index()
+    stages = overall.loc[[stage for stage in ACCESSORY_STAGE_LABELS if stage in overall.index], _FIGURES].reset_index()
     cells = metrics[metrics["scope"] == "market_program"]
     largest = cells.groupby("program")["units"].sum().nlargest(MOST_PROGRAMS).index
     if (programs := cells["program"].nunique()) > MOST_PROGRAMS:
         left_out.append(f"The accuracy map has the {MOST_PROGRAMS} largest of {programs:,} programs.")
     return {
         "versions": output.manifest("backtest/metrics")["versions"],
-        "stages": columns(stages.assign(name=stages["stage"].map(STAGES).str.strip())),
+        "stages": columns(stages.assign(name=stages["stage"].map(ACCESSORY_STAGE_LABELS).str.strip())),
         "cells": columns(cells.loc[cells["program"].isin(largest), [*MARKET, "program", *_FIGURES]]),
     }
 

@@ -4,19 +4,22 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypedDict
 
 MOST_ROWS = 12
-# What planners call the stages of the accessory forecast.
-STAGES = {
+# What planners call the stages of the accessory forecast, in the order in which they are shown.
+ACCESSORY_STAGE_LABELS = {
     "seasonal_naive": "Seasonal naive",
     "mean_28_days": "28-day mean",
     "median_attach_rate": "60-day median attach rate",
     "attach_rate": "Attach-rate model",
     "plus_residual": "  plus residual",
     "direct": "Direct model",
+    "without_trees": "The forecast without trees",
     "blend": "Blend (the forecast)",
 }
 
 
 class Summary(TypedDict):
+    """A table whose cells are text already."""
+
     headers: list[str]
     rows: list[list[str]]
     # The columns on the left that hold names. The others hold numbers.
@@ -24,6 +27,7 @@ class Summary(TypedDict):
 
 
 def number(value: Any, spec: str) -> str:
+    """A number in a format such as "+.1%", never as -0.0. One that is missing is a dash."""
     return "-" if value is None or value != value else format(value, spec.replace("+", "+z"))
 
 

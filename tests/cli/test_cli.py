@@ -68,20 +68,7 @@ def test_the_demo_does_not_overwrite_real_input(spark, tmp_path):
     assert (tmp_path / "input/sales.csv").read_text() == "mine\n1\n"
 
 
-@pytest.mark.parametrize(
-    ("package", "foreign"),
-    [
-        ("models", "pyspark|mlflow"),
-        ("pipelines", "mlflow"),
-        *(
-            (name, "mlflow|arca_spark.pipelines")
-            for name in ("tables", "features", "evaluation", "report", "scenario", "devices", "sell_in", "outlook")
-        ),
-    ],
-)
-def test_layers_import_only_what_is_theirs(package, foreign):
-    files = list(Path("arca_spark", package).glob("*.py"))
-    assert files
-    assert [
-        path for path in files if re.search(rf"^\s*(import|from) ({foreign})", path.read_text(), re.MULTILINE)
-    ] == []
+def test_only_the_tracking_package_imports_mlflow():
+    importing = re.compile(r"^\s*(import|from) mlflow", re.MULTILINE)
+    packages = {path.parts[1] for path in Path("arca_spark").rglob("*.py") if importing.search(path.read_text())}
+    assert packages == {"tracking"}

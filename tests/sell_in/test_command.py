@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from arca_spark.forecasters.sell_in import forecaster as job
+from arca_spark.forecasters.sell_in import forecaster
 from arca_spark.simulation.retailers import simulate_retailers
 from tests import shop
 
@@ -31,7 +31,7 @@ def folder(retail, tmp_path_factory):
 def test_without_the_extra_it_says_so_and_forecasts_product_groups(
     spark, folder, retail, tmp_path, monkeypatch, capsys
 ):
-    monkeypatch.setattr(job, "find_spec", lambda name: None)
+    monkeypatch.setattr(forecaster, "find_spec", lambda name: None)
     flags = ["sell-in", "--input", folder, "--output", tmp_path, *QUICK]
     shop.arca(*flags, "--set=sell_in.first_step=deepar", status=2)
     assert "needs the deepar extra" in capsys.readouterr().err

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from arca_spark.forecasters.sell_in.distributions import HurdleGammaOutput, ZeroInflatedNegativeBinomialOutput
-from arca_spark.forecasters.sell_in.worker import STAGES
+from arca_spark.forecasters.sell_in.worker import SELL_IN_STAGES
 from arca_spark.simulation.retailers import simulate_retailers
 from tests import neighbours
 
@@ -44,7 +44,7 @@ def test_where_retailers_order_ahead_of_promotions_the_ensemble_beats_each_of_it
     small = {"deepar__batches": 600, "deepar__context": 4}
     stages = neighbours.sell_in(retail, retail["date"].unique()[78], 10, "deepar", **small)["stages"]
     errors = {
-        measure: pd.Series({name: neighbours.wape(rows, name) for name in rows.columns.intersection(STAGES)})
+        measure: pd.Series({name: neighbours.wape(rows, name) for name in rows.columns.intersection(SELL_IN_STAGES)})
         for measure, rows in stages.groupby("measure")
     }
     assert errors["sell_in"].idxmin() == "ensemble"

@@ -7,7 +7,7 @@ from arca_spark.forecasters.contract import Description
 from arca_spark.forecasters.devices.choice import improvement
 from arca_spark.runtime.summary import MOST_ROWS, Summary, summary
 
-_STAGES = {
+_STAGE_LABELS = {
     "seasonal_naive": "Seasonal naive",
     "baseline": "Planners, where they have a forecast",
     "built_in": "Built-in daily forecast",
@@ -19,9 +19,7 @@ _STAGES = {
 }
 
 
-def forecast(
-    quarters: pd.DataFrame, methods: pd.DataFrame, importances: pd.DataFrame, *, found: Findings
-) -> Description:
+def forecast(quarters: pd.DataFrame, methods: pd.DataFrame, importances: pd.DataFrame, found: Findings) -> Description:
     chosen = methods[methods["chosen"]]
     if chosen.empty:
         raise InputError("No device has sold before the version and is still on sale. Check --version and end_date.")
@@ -66,8 +64,8 @@ def _methods(chosen: pd.DataFrame) -> Summary:
 
 def backtest(metrics: pd.DataFrame, has_plans: bool) -> Description:
     overall = metrics[metrics["scope"] == "overall"].set_index("stage")
-    shown = [name for name in _STAGES if name in overall.index and (has_plans or name != "baseline")]
-    rows = overall.loc[shown].assign(name=[_STAGES[name] for name in shown])
+    shown = [name for name in _STAGE_LABELS if name in overall.index and (has_plans or name != "baseline")]
+    rows = overall.loc[shown].assign(name=[_STAGE_LABELS[name] for name in shown])
     numbers = {
         "wmape": ("Error of the horizon's total, %", ".2f"),
         "wbias": ("Bias %", "+.2f"),

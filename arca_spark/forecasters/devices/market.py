@@ -15,7 +15,7 @@ from arca_spark.runtime.periods import Calendar, Months, Periods
 from arca_spark.settings import Settings
 
 MODELS = ["weekly", "weekly" + WITHOUT_SIGNALS, "monthly", "monthly" + WITHOUT_SIGNALS]
-STAGES = ["seasonal_naive", "baseline", "built_in", *MODELS, "forecast"]
+DEVICE_STAGES = ["seasonal_naive", "baseline", "built_in", *MODELS, "forecast"]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from arca_spark.forecasters.devices.history import History, Sources
-from arca_spark.forecasters.devices.market import MODELS, STAGES, Decision, Market, whole
+from arca_spark.forecasters.devices.market import DEVICE_STAGES, MODELS, Decision, Market, whole
 from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.runtime.periods import Calendar, Days, Months, Periods, long_table
 from arca_spark.settings import Settings
@@ -33,7 +33,7 @@ _COLUMNS = {
         **dict.fromkeys(["units", "error", "baseline_error", "improvement"], "double"),
     },
     "device_importances": {**_SERIES, "method": "string", "feature": "string", "importance": "double"},
-    "stages": {**_PERIOD, "step": "int", "method": "string", **dict.fromkeys(["actual", *STAGES], "double")},
+    "stages": {**_PERIOD, "step": "int", "method": "string", **dict.fromkeys(["actual", *DEVICE_STAGES], "double")},
 }
 SCHEMAS = {name: {"version": "date"} | columns for name, columns in _COLUMNS.items()}
 

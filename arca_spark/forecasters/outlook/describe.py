@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from arca_spark.errors import Findings, examples
-from arca_spark.forecasters.contract import Description
+from arca_spark.forecasters.contract import Description, Metrics
 from arca_spark.forecasters.outlook.diagnostics import SETTLED_BELOW
 from arca_spark.runtime.summary import summary
 
@@ -63,7 +63,7 @@ def backtest(metrics: pd.DataFrame) -> Description:
         "within_p10_p90": ("Within P10-P90", ".0%"),
     }
     names = {"forecast": "mape_percent", "bias": "bias", "within_p10_p90": "within_p10_p90"}
-    tracked = {
+    tracked: Metrics = {
         ("series", str(series), name): row[column] for series, row in rows.iterrows() for column, name in names.items()
     }
     return Description(

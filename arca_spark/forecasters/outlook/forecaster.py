@@ -1,106 +1,121 @@
 """The outlook on Spark: a group for each family of series and version."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
+from typing import ClassVar
 
 import pandas as pd
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings, InputError
 from arca_spark.evaluation.metrics import Scoring
-from arca_spark.forecasters.contract import Description, Neighbour
+from arca_spark.forecasters.contract import Computed, Description, PresentTables
 from arca_spark.forecasters.outlook import describe, problems
 from arca_spark.forecasters.outlook.model import YEAR
 from arca_spark.forecasters.outlook.totals import check_history, monthly_totals, with_parents
-from arca_spark.forecasters.outlook.worker import QUANTILES, SCHEMAS, STAGES, FamilyJob
+from arca_spark.forecasters.outlook.worker import OUTLOOK_STAGES, QUANTILES, SCHEMAS, FamilyJob
+from arca_spark.forecasters.periodic import Grouped, PeriodicForecaster, for_each_version
 from arca_spark.runtime.periods import Months
 from arca_spark.settings import Settings
+from arca_spark.settings.neighbours import OutlookSettings
 from arca_spark.spark.frames import local_frame
 from arca_spark.spark.groups import Groups
 from arca_spark.tables.inputs import Inputs
+from arca_spark.tables.publish.output import Output
+from arca_spark.tables.schemas import AGGREGATES, SALES_TOTALS, Needs
 
 
-class Outlook(Neighbour):
-    name, title, prefix = "outlook", "Outlook", "outlook"
+class Outlook(PeriodicForecaster):
+    """Monthly totals years ahead, with and without the planner's assumptions."""
+
+    name = "outlook"
+    title = "Outlook"
+    section = "outlook"
     tables = ("outlook_factors", "outlook_diagnostics", "outlook_history", "outlook")
+    backtest_tables: ClassVar = {"outlook_stages": "stages", "outlook": "outlook"}
+    metrics_table = "outlook_metrics"
+    schemas = SCHEMAS
 
     def __init__(self, inputs: Inputs, settings: Settings, found: Findings) -> None:
         super().__init__(inputs, settings, found)
         self.from_sales = "aggregates" not in inputs.frames
         self.file = inputs.summaries["sales" if self.from_sales else "aggregates"].source
+        # A row per month number and a column per series.
         self.values = with_parents(monthly_totals(inputs), settings.outlook, self.file, found)
-        if (months := self.values.dropna(how="all").index).empty:
+        months = self.values.dropna(how="all").index
+        if months.empty:
             raise InputError(f"{self.file} has no whole month, and the outlook needs two years. Give a longer history.")
-        self.calendar, self.horizon, self.wanted_history = Months(), settings.outlook.horizon, 2 * YEAR
-        self.span = Months().start(months.min()).item(), Months().start(months.max() + 1).item()
+        self.grain = "month"
+        self.calendar = Months()
+        self.horizon = settings.outlook.horizon
+        self.history_start = Months().start(months.min()).item()
+        self.history_end = Months().start(months.max() + 1).item()
+        self.wanted_history = 2 * YEAR
 
-    def run(self, versions: Sequence[date], backtest: bool) -> tuple[Groups, DataFrame]:
-        own = self.settings.outlook
-        if backtest and (own.assumptions or own.paths or own.shocks):
+    @classmethod
+    def needs(cls, settings: Settings, present: PresentTables) -> Needs:
+        """The aggregates, or without them the sales."""
+        tables = present()
+        return SALES_TOTALS if "aggregates" not in tables and "sales" in tables else AGGREGATES
+
+    def grouped(self, versions: Sequence[date], backtest: bool, published: Output | None = None) -> Grouped:
+        settings = self._without_hindsight(min(versions)) if backtest else self.settings.outlook
+        check_history(self.values, versions, settings, self.file, self.found)
+        blocks = self._blocks()
+        block_of = pd.DataFrame(
+            [(name, block) for block, tops in enumerate(blocks) for name in self._with_descendants(tops)],
+            columns=["series", "block"],
+        )
+        members = for_each_version(block_of.groupby("block").size().reset_index(name="cost"), versions)
+        groups = Groups(self.inputs.spark, members, ["block"])
+        job = FamilyJob(
+            groups={row.group: (row.version, blocks[row.block]) for row in members.itertuples()},
+            settings=settings,
+            leap_day=problems.LEAP_DAY if self.from_sales else 0.0,
+            seed=self.settings.model.seed,
+        )
+        values = self.values.rename_axis(index="month", columns="series").stack(future_stack=True)
+        rows = values.reset_index(name="value").merge(block_of)
+        frame = local_frame(self.inputs.spark, rows, "block int, series string, month int, value double")
+        return Grouped(groups, groups.apply_to_tables(frame, job, SCHEMAS))
+
+    def describe(self, computed: Computed) -> Description:
+        names = ("outlook", "outlook_history", "outlook_diagnostics")
+        outlook, history, diagnostics = (computed.tables[name].toArrow().to_pandas() for name in names)
+        is_steered = bool(self.settings.outlook.assumptions or self.settings.outlook.paths)
+        return describe.forecast(outlook, history, diagnostics, is_steered, self.found)
+
+    def metrics(self, stages: DataFrame) -> DataFrame:
+        scored = {name: name for name in OUTLOOK_STAGES}
+        scoring = Scoring(["series"], {"series": ["series"]}, scored, [(0, self.horizon)], QUANTILES)
+        metrics = scoring.score(stages.withColumn("population", F.lit("all"))).drop("population")
+        return metrics.selectExpr("*", "1 - below_p10 - above_p90 AS within_p10_p90")
+
+    def describe_metrics(self, metrics: pd.DataFrame) -> Description:
+        return describe.backtest(metrics)
+
+    def _without_hindsight(self, first_version: date) -> OutlookSettings:
+        settings = self.settings.outlook
+        if settings.assumptions or settings.paths or settings.shocks:
             self.found.warn(
                 "Assumptions, paths, and shocks after the first version are left out: they were written with hindsight."
             )
-            shocks = [shock for shock in own.shocks if max(shock.months) < min(versions)]
-            own = own.model_copy(update={"assumptions": [], "paths": [], "shocks": shocks})
-        check_history(self.values, versions, own, self.file, self.found)
+        shocks = [shock for shock in settings.shocks if max(shock.months) < first_version]
+        return settings.model_copy(update={"assumptions": [], "paths": [], "shocks": shocks})
 
-        children = {name for names in own.children.values() for name in names}
-        blocks = problems.together([name for name in self.values if name not in children], own.factors)
+    def _blocks(self) -> list[list[str]]:
+        """The top-level series, in the sets that are estimated together."""
+        settings = self.settings.outlook
+        children = {name for names in settings.children.values() for name in names}
+        blocks = problems.together([name for name in self.values if name not in children], settings.factors)
         if len(blocks) > 1:
             self.found.warn(
                 f"More than {problems.MOST_TOGETHER} top-level series are estimated in {len(blocks)} separate sets. "
                 "Give those that move together a factor in outlook.factors, or a parent in outlook.children."
             )
-        family = pd.DataFrame(
-            [
-                (name, block)
-                for block, names in enumerate(blocks)
-                for top in names
-                for name in self._with_descendants(top)
-            ],
-            columns=["series", "block"],
-        )
-        rows = (
-            self.values.rename_axis(index="month", columns="series").stack(future_stack=True).reset_index(name="value")
-        )
-        rows = rows.merge(family)
-        members = (
-            family.groupby("block")
-            .size()
-            .rename("cost")
-            .reset_index()
-            .merge(pd.DataFrame({"version": versions}), how="cross")
-        )
-        groups = Groups(self.inputs.spark, members.assign(group=members.index), ["block"])
-        job = FamilyJob(
-            groups={row.Index: (row.version, blocks[row.block]) for row in members.itertuples()},
-            settings=own,
-            leap_day=problems.LEAP_DAY if self.from_sales else 0.0,
-            seed=self.settings.model.seed,
-        )
-        frame = local_frame(self.inputs.spark, rows, "block int, series string, month int, value double")
-        return groups, groups.apply_to_tables(frame, job, SCHEMAS)
+        return blocks
 
-    def _with_descendants(self, name: str) -> list[str]:
-        return [
-            name,
-            *(each for child in self.settings.outlook.children.get(name, []) for each in self._with_descendants(child)),
-        ]
-
-    def scoring(self) -> Scoring:
-        return Scoring(
-            ["series"], {"series": ["series"]}, {name: name for name in STAGES}, [(0, self.horizon)], QUANTILES
-        )
-
-    def score(self, stages: DataFrame) -> DataFrame:
-        return super().score(stages).selectExpr("*", "1 - below_p10 - above_p90 AS within_p10_p90")
-
-    def describe(self, tables: Mapping[str, DataFrame]) -> Description:
-        outlook, history, diagnostics = (
-            tables[name].toArrow().to_pandas() for name in ("outlook", "outlook_history", "outlook_diagnostics")
-        )
-        own = self.settings.outlook
-        return describe.forecast(outlook, history, diagnostics, bool(own.assumptions or own.paths), self.found)
-
-    def describe_backtest(self, metrics: pd.DataFrame) -> Description:
-        return describe.backtest(metrics)
+    def _with_descendants(self, names: Sequence[str]) -> list[str]:
+        children = self.settings.outlook.children
+        return [each for name in names for each in (name, *self._with_descendants(children.get(name, [])))]

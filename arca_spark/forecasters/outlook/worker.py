@@ -14,7 +14,7 @@ from arca_spark.settings.neighbours import OutlookSettings
 
 QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 PARTS = ["growth", "trend", "cycle", "shocks"]
-STAGES = ["last_year", "last_growth", "forecast"]
+OUTLOOK_STAGES = ["last_year", "last_growth", "forecast"]
 _MONTH = {"version": "date", "date": "date", "series": "string"}
 _UNCONDITIONAL = [f"unconditional_{name}" for name in ("forecast", *QUANTILES, "trend")]
 _SERIES = {"version": "date", "series": "string"}
@@ -25,7 +25,7 @@ SCHEMAS = {
     "outlook_history": _MONTH | dict.fromkeys(["actual", *QUANTILES, *PARTS], "double"),
     "outlook_diagnostics": _SERIES | {"quantity": "string", "r_hat": "double", "effective_draws": "double"},
     "outlook_factors": _SERIES | {"factor": "string", "loading": "double"},
-    "stages": _MONTH | {"step": "int"} | dict.fromkeys(["actual", *STAGES, *QUANTILES], "double"),
+    "stages": _MONTH | {"step": "int"} | dict.fromkeys(["actual", *OUTLOOK_STAGES, *QUANTILES], "double"),
 }
 
 

@@ -10,7 +10,7 @@ from arca_spark.runtime.periods import Periods
 
 # The second step learns from first-step forecasts of periods that those had not seen. So the first step is trained in
 # stages, on these shares of the history, and each stage forecasts from the origins up to the next.
-STAGES = (0.35, 0.55, 0.78)
+TRAINING_SHARES = (0.35, 0.55, 0.78)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class FirstStep(Protocol):
 def out_of_sample(model: FirstStep, course: Course, origins: list[int]) -> np.ndarray:
     """The forecasts from each origin, by a model that knows nothing from there on. NaN for the earliest."""
     forecasts = np.full((len(origins), 2, len(course.values), course.steps), np.nan)
-    cuts = sorted({max(round(share * course.known), 2) for share in STAGES} | {course.known})
+    cuts = sorted({max(round(share * course.known), 2) for share in TRAINING_SHARES} | {course.known})
     for cut, following in pairwise([*cuts, np.inf]):
         model.learn(int(cut))
         for index, origin in enumerate(origins):

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from gluonts.torch.model.deepar import DeepARModel
 
-from arca_spark.forecasters.sell_in.course import STAGES, Course
+from arca_spark.forecasters.sell_in.course import TRAINING_SHARES, Course
 from arca_spark.forecasters.sell_in.distributions import HurdleGammaOutput, ZeroInflatedNegativeBinomialOutput
 from arca_spark.settings.neighbours import DeepARSettings
 
@@ -57,7 +57,7 @@ class DeepAR:
         """Each call takes its share of the batches, and ends on a small step so that it leaves a settled network."""
         selling = np.nancumsum(self.course.values[:, : until - 1], axis=1) > 0
         series, last = np.nonzero(selling)
-        batches = self.settings.batches // (len(STAGES) + 1) if len(series) else 0
+        batches = self.settings.batches // (len(TRAINING_SHARES) + 1) if len(series) else 0
         self.network.train()
         for batch in range(batches):
             for group in self._optimiser.param_groups:

@@ -3,11 +3,11 @@
 import pandas as pd
 
 from arca_spark.errors import Findings, InputError, examples
-from arca_spark.forecasters.contract import Description
+from arca_spark.forecasters.contract import Description, Metrics
 from arca_spark.forecasters.sell_in.ledger import MEASURES
 from arca_spark.runtime.summary import MOST_ROWS, summary
 
-_STAGES = {
+_STAGE_LABELS = {
     "exponential_smoothing": "Exponential smoothing",
     "deepar": "DeepAR",
     "light": "Light first step",
@@ -43,7 +43,9 @@ def backtest(metrics: pd.DataFrame) -> Description:
     """The paper's Table III, with the bias beside it."""
     overall = metrics[metrics["scope"] == "overall"].set_index(["stage", "measure"])
     figures = {"wape": ("WAPE", ".3f"), "nrmse": ("NRMSE", ".2f"), "bias": ("bias", "+.1%")}
-    tracked = {(measure, stage, name): row[name] for (stage, measure), row in overall.iterrows() for name in figures}
+    tracked: Metrics = {
+        (measure, stage, name): row[name] for (stage, measure), row in overall.iterrows() for name in figures
+    }
     numbers = {
         f"{measure} {name}": (f"{measure.replace('_', '-').capitalize()} {header}", spec)
         for measure in reversed(MEASURES)
@@ -52,7 +54,7 @@ def backtest(metrics: pd.DataFrame) -> Description:
     rows = [
         {"name": label}
         | {f"{measure} {name}": tracked.get((measure, stage, name)) for measure in MEASURES for name in figures}
-        for stage, label in _STAGES.items()
+        for stage, label in _STAGE_LABELS.items()
         if stage in overall.index
     ]
     return Description([summary(rows, {"name": "Model"}, numbers)], tracked)

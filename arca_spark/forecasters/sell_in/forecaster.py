@@ -1,131 +1,190 @@
 """The sell-in forecast on Spark: a group for each country, category and version."""
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Sequence
 from datetime import date, timedelta
-from functools import reduce
 from importlib.util import find_spec
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings, InputError, examples
 from arca_spark.evaluation.metrics import Scoring
 from arca_spark.features.calendar import holiday_calendars
-from arca_spark.forecasters.contract import Description, Neighbour
+from arca_spark.forecasters.contract import Computed, Description, PresentTables
+from arca_spark.forecasters.periodic import Grouped, PeriodicForecaster, for_each_version
 from arca_spark.forecasters.sell_in import describe
 from arca_spark.forecasters.sell_in.ledger import MEASURES, Feed
 from arca_spark.forecasters.sell_in.timeline import Setup
-from arca_spark.forecasters.sell_in.worker import SCHEMAS, SERIES, STAGES, CategoryJob
+from arca_spark.forecasters.sell_in.worker import RETAIL_SERIES, SCHEMAS, SELL_IN_STAGES, CategoryJob
 from arca_spark.runtime.calendars import special_days
 from arca_spark.runtime.periods import Calendar, Days, Months, Weeks, as_days, calendar_of
 from arca_spark.settings import Settings
-from arca_spark.spark.frames import local_frame
+from arca_spark.spark.frames import local_frame, stacked
 from arca_spark.spark.groups import Groups
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.publish.output import Output
+from arca_spark.tables.schemas import SELL_IN, Needs
 
+# Two months, in periods of each grain.
 _DEFAULT_HORIZON = {"day": 56, "week": 8, "month": 2}
-_UNLISTED, _ALL = "(not in products)", "all"
+# Twice what a category needs before its models are used at all.
+WANTED_HISTORY_PERIODS = 24
+# The models look some periods past the horizon, and a holiday's kernel reaches back into those.
+HOLIDAYS_BEYOND_HORIZON = timedelta(days=500)
+# Training takes a fixed number of batches, so a category's cost grows only slowly from that of this many rows.
+FIXED_COST_ROWS = 1000
+# With so few dates, the gaps between them say nothing of a grain.
+TOO_FEW_DATES = 2
+_UNLISTED = "(not in products)"
+_CATEGORY = ["country", "category"]
 
 
-class SellIn(Neighbour):
-    name, title, prefix = "sell-in", "Sell-in forecast", "sell_in"
+class SellIn(PeriodicForecaster):
+    """Units that each retailer orders of each product (sell-in), and that it sells (sell-out), by period."""
+
+    name = "sell-in"
+    title = "Sell-in forecast"
+    section = "sell_in"
     tables = ("sell_in_history", "sell_out_forecasts", "sell_in_forecasts")
+    backtest_tables: ClassVar = {"sell_in_stages": "stages", "sell_in_forecasts": "sell_in_forecasts"}
+    metrics_table = "sell_in_metrics"
+    schemas = SCHEMAS
 
-    def __init__(self, inputs: Inputs, settings: Settings, found: Findings, published: Output) -> None:
+    def __init__(self, inputs: Inputs, settings: Settings, found: Findings) -> None:
         super().__init__(inputs, settings, found)
-        self.published, self.file, own = published, inputs.summaries["retail"].source, settings.sell_in
-        self.first_step = _first_step(own.first_step, found)
-        self.feeds, sources = self._feeds()
-        weeks = next((each for each in sources.values() if each.grain == "week"), Weeks())
-        calendars: dict[str, Calendar] = {"day": Days(), "week": weeks, "month": Months()}
-        self.calendar = calendars[own.grain or ("month" if sources["sell_in"].grain == "month" else "week")]
-        if self.calendar.per_year > sources["sell_in"].per_year:
-            raise InputError(
-                f"{self.file}, column sell_in: one value a {sources['sell_in'].grain} is too coarse for the grain "
-                f"{self.calendar.grain}. Change --grain."
-            )
-        is_daily = sources["sell_out"].grain == "day" and self.calendar.grain != "day"
-        self.calendars = {"sell_in": self.calendar, "sell_out": weeks if is_daily else sources["sell_out"]}
-        self.horizon, self.wanted_history = own.horizon or _DEFAULT_HORIZON[self.calendar.grain], 24
-        dates = np.concatenate([feeds["sell_in"].dates for feeds in self.feeds.values()])
-        self.span = sources["sell_in"].floor(dates.min()), sources["sell_in"].floor(dates.max(), 1)
+        self.retail = inputs.frames["retail"]
+        self.file = inputs.summaries["retail"].source
+        self.first_step = _first_step(settings.sell_in.first_step, found)
+        self.stored_first_steps: DataFrame | None = None
+
+        largest = (F.max(name).alias(name) for name in MEASURES)
+        days = self.retail.groupBy("country", "date").agg(*largest).toArrow().to_pandas()
+        reported_by = {measure: self._reporting_calendar(days, measure) for measure in MEASURES}
+        self.feeds = {str(country): _feeds(own, reported_by) for country, own in days.groupby("country")}
+        self.calendars = self._modelling_calendars(reported_by)
+        self.calendar = self.calendars["sell_in"]
+        self.grain = self.calendar.grain
+        self.horizon = settings.sell_in.horizon or _DEFAULT_HORIZON[self.grain]
+
+        shipped = days["date"][days["sell_in"].notna()]
+        self.history_start = reported_by["sell_in"].floor(shipped.min())
+        self.history_end = reported_by["sell_in"].floor(shipped.max(), 1)
+        self.wanted_history = WANTED_HISTORY_PERIODS
         self.products = self._products()
 
-    def _feeds(self) -> tuple[dict[str, dict[str, Feed]], dict[str, Calendar]]:
-        """Zeros say nothing of a measure's grain: some files have them on the rows of the other measure."""
-        most = (
-            self.inputs.frames["retail"].groupBy("country", "date").agg(*(F.max(name).alias(name) for name in MEASURES))
-        )
-        days, sources = most.toArrow().to_pandas(), {}
-        for name in MEASURES:
-            if not (days[name] > 0).any():
-                raise InputError(f"{self.file}, column {name}: no value is above zero. Both measures are needed.")
-            moving = set(days["date"][days[name] > 0])
-            sources[name] = calendar_of(moving if len(moving) > 2 else set(days["date"][days[name].notna()]))
-        feeds = {
-            str(country): {name: Feed(sources[name], as_days(own["date"][own[name].notna()])) for name in MEASURES}
-            for country, own in days.groupby("country")
-        }
-        return feeds, sources
+    @classmethod
+    def needs(cls, settings: Settings, present: PresentTables) -> Needs:
+        return SELL_IN
 
-    def _products(self) -> pd.DataFrame:
-        """Each country's ASINs, with the `item` that they add up to and the `category` whose models they share."""
-        own, pairs = self.settings.sell_in, self.inputs.frames["retail"].groupBy("country", "asin").count()
-        if own.level == "product_group" and self.inputs.products.empty:
-            raise InputError("sell_in.level=product_group adds up by program. Add a products table that gives them.")
-        products = pairs.toArrow().to_pandas().merge(self.inputs.products, how="left").fillna(_UNLISTED)
-        item = {"product": products["asin"], "product_group": products["program"], "retailer": _ALL}[own.level]
-        products = products.assign(item=item, category=products[own.category])
-        return products.assign(category=products.groupby(["country", "item"])["category"].transform("min"))
+    def for_trial(self, settings: Settings, first_steps: DataFrame | None) -> "SellIn":
+        """This forecaster with other model settings, and with the `first_steps` of an earlier backtest if given."""
+        trial = copy.copy(self)
+        trial.settings = settings
+        trial.stored_first_steps = None if first_steps is None else first_steps.withColumnRenamed("for_group", "group")
+        return trial
 
-    def run(
-        self, versions: Sequence[date], backtest: bool, first_steps: DataFrame | None = None
-    ) -> tuple[Groups, DataFrame]:
-        spark, keys = self.inputs.spark, ["country", "category"]
-        sizes = self.products.groupby(keys, as_index=False).agg(cost=("count", lambda rows: np.log(rows.sum() + 1000)))
-        members = sizes.merge(pd.DataFrame({"version": versions}), how="cross")
-        groups = Groups(spark, members.assign(group=members.index), keys)
-        codes = holiday_calendars(self.feeds, self.settings.features.holiday_calendars, self.found)
-        last = self.calendar.floor(max(versions), self.horizon) + timedelta(500)
+    def grouped(self, versions: Sequence[date], backtest: bool, published: Output | None) -> Grouped:
+        spark = self.inputs.spark
+        rows_in = self.products.groupby(_CATEGORY)["count"].sum()
+        members = for_each_version(np.log(rows_in + FIXED_COST_ROWS).reset_index(name="cost"), versions)
+        groups = Groups(spark, members, _CATEGORY)
         job = CategoryJob(
             versions=dict(members["version"]),
             feeds=self.feeds,
-            holidays={
-                country: as_days(special_days(country, codes.get(country), self.inputs.events, self.span[0], last))
-                for country in self.feeds
-            },
+            holidays=self._holidays(max(versions)),
             setup=Setup(self.calendars, self.horizon, self.first_step, self.settings),
             backtest=backtest,
         )
-        rows = self.inputs.frames["retail"].selectExpr("*", "date(NULL) AS forecast_for", "double(NULL) AS units")
+        parts = [self.retail.selectExpr("*", "date(NULL) AS forecast_for", "double(NULL) AS units")]
         if self.settings.sell_in.sell_out_from == "arca":
-            rows = rows.unionByName(self._accessory_forecasts(versions, backtest), allowMissingColumns=True)
+            assert published, "The accessory forecast is read from an output folder."
+            parts.append(self._accessory_forecasts(published, versions, backtest))
         products = local_frame(spark, self.products, "country string, asin string, item string, category string")
-        rows = rows.join(F.broadcast(products), ["country", "asin"], "inner")
-        return groups, groups.apply_to_tables(rows, job, SCHEMAS, first_steps)
+        rows = stacked(parts).join(F.broadcast(products), ["country", "asin"], "inner")
+        return Grouped(groups, groups.apply_to_tables(rows, job, SCHEMAS, self.stored_first_steps))
 
-    def _accessory_forecasts(self, versions: Sequence[date], backtest: bool) -> DataFrame:
-        """For each version, the newest accessory forecast that is no later."""
+    def describe(self, computed: Computed) -> Description:
+        keys = [*RETAIL_SERIES, "method", "sell_out_method"]
+        sums = computed.tables["sell_in_forecasts"].groupBy(keys).sum(*MEASURES).toDF(*keys, *MEASURES)
+        return describe.forecast(sums.toArrow().to_pandas(), self.found)
+
+    def metrics(self, stages: DataFrame) -> DataFrame:
+        """By measure too. The first step goes by its own name, deepar or light."""
+        scopes = {"retailer": ["country", "retailer"], "product": RETAIL_SERIES}
+        scoring = Scoring(RETAIL_SERIES, scopes, {name: name for name in SELL_IN_STAGES}, [(0, self.horizon)])
+        metrics = scoring.score(stages.withColumnRenamed("measure", "population")).where("rmse IS NOT NULL")
+        stage = F.when(F.col("stage") == "first_step", self.first_step).otherwise(F.col("stage"))
+        named = metrics.withColumn("stage", stage).withColumnRenamed("population", "measure")
+        figures = ["wape", "nrmse", "bias", "rmse", "units"]
+        return named.select("scope", "version", *RETAIL_SERIES, "measure", "stage", *figures)
+
+    def describe_metrics(self, metrics: pd.DataFrame) -> Description:
+        return describe.backtest(metrics)
+
+    def _reporting_calendar(self, days: pd.DataFrame, measure: str) -> Calendar:
+        """What a row of a measure stands for. Zeros say nothing: some files have them on the other measure's rows."""
+        moving = set(days["date"][days[measure] > 0])
+        if not moving:
+            raise InputError(f"{self.file}, column {measure}: no value is above zero. Both measures are needed.")
+        return calendar_of(moving if len(moving) > TOO_FEW_DATES else set(days["date"][days[measure].notna()]))
+
+    def _modelling_calendars(self, reported_by: dict[str, Calendar]) -> dict[str, Calendar]:
+        """Sell-in is modelled by the grain that was asked for. Sell-out keeps its own, but days become weeks."""
+        weeks = next((each for each in reported_by.values() if each.grain == "week"), Weeks())
+        calendars: dict[str, Calendar] = {"day": Days(), "week": weeks, "month": Months()}
+        shipped_by = reported_by["sell_in"]
+        grain = self.settings.sell_in.grain or ("month" if shipped_by.grain == "month" else "week")
+        if calendars[grain].per_year > shipped_by.per_year:
+            raise InputError(
+                f"{self.file}, column sell_in: one value a {shipped_by.grain} is too coarse for the grain "
+                f"{grain}. Change --grain."
+            )
+        days_become_weeks = reported_by["sell_out"].grain == "day" and grain != "day"
+        return {"sell_in": calendars[grain], "sell_out": weeks if days_become_weeks else reported_by["sell_out"]}
+
+    def _products(self) -> pd.DataFrame:
+        """Each country's ASINs, with the `item` that they add up to and the `category` whose models they share."""
+        settings = self.settings.sell_in
+        if settings.level == "product_group" and self.inputs.products.empty:
+            raise InputError("sell_in.level=product_group adds up by program. Add a products table that gives them.")
+        sold = self.retail.groupBy("country", "asin").count().toArrow().to_pandas()
+        products = sold.merge(self.inputs.products, how="left").fillna(_UNLISTED)
+        item = {"product": products["asin"], "product_group": products["program"], "retailer": "all"}[settings.level]
+        products = products.assign(item=item, category=products[settings.category])
+        # An item that spans categories must be in one group.
+        return products.assign(category=products.groupby(["country", "item"])["category"].transform("min"))
+
+    def _holidays(self, last_version: date) -> dict[str, np.ndarray]:
+        """Each country's holidays and event days."""
+        codes = holiday_calendars(self.feeds, self.settings.features.holiday_calendars, self.found)
+        last = self.calendar.floor(last_version, self.horizon) + HOLIDAYS_BEYOND_HORIZON
+        return {
+            country: as_days(special_days(country, codes.get(country), self.inputs.events, self.history_start, last))
+            for country in self.feeds
+        }
+
+    def _accessory_forecasts(self, published: Output, versions: Sequence[date], backtest: bool) -> DataFrame:
+        """For each version, in `forecast_for`, the daily `units` of the newest accessory forecast that is no later."""
         tables = ["backtest/forecasts", "forecasts"] if backtest else ["forecasts"]
-        made = {day: table for table in tables for day in self.published.versions(table)}
-        channel, parts = self.settings.sell_in.channel, []
+        table_at = {day: table for table in tables for day in published.versions(table)}
+        channel = self.settings.sell_in.channel
+        parts = []
         for version in versions:
-            if (day := max((each for each in made if each <= version), default=None)) is None:
+            newest = max((day for day in table_at if day <= version), default=None)
+            if newest is None:
                 command = "backtest --versions" if backtest else "forecast --version"
                 raise InputError(
-                    f"{self.published.root} has no accessory forecast of {version} or before, which "
+                    f"{published.root} has no accessory forecast of {version} or before, which "
                     f"sell_in.sell_out_from=arca needs. Run `arca {command} {version}`."
                 )
-            rows = self.published.read(made[day], [day]).where(F.lower("channel") == channel.lower())
-            parts.append(
-                rows.select(
-                    "country", "asin", "date", F.lit(version).alias("forecast_for"), F.col("forecast").alias("units")
-                )
-            )
-        forecasts = reduce(DataFrame.union, parts)
+            rows = published.read(table_at[newest], [newest]).where(F.lower("channel") == channel.lower())
+            rows = rows.selectExpr("country", "asin", "date", "forecast AS units")
+            parts.append(rows.withColumn("forecast_for", F.lit(version)))
+        forecasts = stacked(parts)
         if forecasts.where("date >= forecast_for").isEmpty():
             raise InputError(
                 f"The accessory forecast has no day from {examples(versions)} on in the channel {channel!r}. "
@@ -133,33 +192,14 @@ class SellIn(Neighbour):
             )
         return forecasts
 
-    def scoring(self) -> Scoring:
-        scopes = {"retailer": ["country", "retailer"], "product": SERIES}
-        return Scoring(SERIES, scopes, {name: name for name in STAGES}, [(0, self.horizon)])
 
-    def score(self, stages: DataFrame) -> DataFrame:
-        metrics = self.scoring().score(stages.withColumnRenamed("measure", "population")).where("rmse IS NOT NULL")
-        named = F.when(F.col("stage") == "first_step", self.first_step).otherwise(F.col("stage"))
-        kept: list[Column | str] = [
-            "scope",
-            "version",
-            *SERIES,
-            F.col("population").alias("measure"),
-            named.alias("stage"),
-        ]
-        return metrics.select(*kept, "wape", "nrmse", "bias", "rmse", "units")
-
-    def describe(self, tables: Mapping[str, DataFrame]) -> Description:
-        sums = tables["sell_in_forecasts"].groupBy(*SERIES, "method", "sell_out_method").sum(*MEASURES)
-        series = sums.toDF(*SERIES, "method", "sell_out_method", *MEASURES).toArrow().to_pandas()
-        return describe.forecast(series, self.found)
-
-    def describe_backtest(self, metrics: pd.DataFrame) -> Description:
-        return describe.backtest(metrics)
+def _feeds(days: pd.DataFrame, reported_by: dict[str, Calendar]) -> dict[str, Feed]:
+    """How one country reports each measure."""
+    return {name: Feed(reported_by[name], as_days(days["date"][days[name].notna()])) for name in MEASURES}
 
 
 def _first_step(wanted: str, found: Findings) -> str:
-    """Looks for the extra without loading it."""
+    """`deepar` or `light`. Looks for the extra without loading it."""
     if wanted == "light":
         return wanted
     if all(find_spec(name) for name in ("torch", "gluonts", "lightning")):

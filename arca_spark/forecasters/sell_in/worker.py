@@ -13,16 +13,16 @@ from arca_spark.forecasters.sell_in.ledger import MEASURES, Feed, Ledger
 from arca_spark.forecasters.sell_in.timeline import Setup, Timeline
 from arca_spark.runtime.periods import Periods, long_table
 
-STAGES = ["exponential_smoothing", "first_step", "xgboost", "ensemble"]
-SERIES = ["country", "retailer", "asin"]
-_PERIOD = {"version": "date", "date": "date", **dict.fromkeys(SERIES, "string")}
+SELL_IN_STAGES = ["exponential_smoothing", "first_step", "xgboost", "ensemble"]
+RETAIL_SERIES = ["country", "retailer", "asin"]
+_PERIOD = {"version": "date", "date": "date", **dict.fromkeys(RETAIL_SERIES, "string")}
 _BOTH = dict.fromkeys(MEASURES, "double")
 SCHEMAS = {
     "sell_in_forecasts": _PERIOD | _BOTH | {"method": "string", "sell_out_method": "string"},
     "sell_out_forecasts": _PERIOD | {"sell_out": "double"},
     "sell_in_history": _PERIOD | _BOTH,
-    "stages": _PERIOD | {"measure": "string", "step": "int"} | dict.fromkeys(["actual", *STAGES], "double"),
-    "first_steps": {"arrays": "binary"},
+    "stages": _PERIOD | {"measure": "string", "step": "int"} | dict.fromkeys(["actual", *SELL_IN_STAGES], "double"),
+    "first_steps": {"for_group": "int", "arrays": "binary"},
 }
 _NEVER = date(2200, 1, 1)
 
@@ -53,7 +53,7 @@ class CategoryJob:
         tables = _forecasts(time, stages, category.from_outside)
         if self.backtest:
             tables["stages"] = _stages(time, stages, Ledger(retail, self.feeds[country], _NEVER))
-            tables["first_steps"] = pd.DataFrame({"arrays": [arrays.getvalue()]})
+            tables["first_steps"] = pd.DataFrame({"for_group": rows["group"].iloc[0], "arrays": [arrays.getvalue()]})
         return {name: table.assign(version=version, country=country) for name, table in tables.items()}
 
 
@@ -101,4 +101,4 @@ def _stages(time: Timeline, stages: dict[str, dict[str, np.ndarray]], later: Led
             time, periods, step=np.arange(periods.count), actual=later.amounts(measure, periods)[rows], **forecasts
         )
         tables.append(table.assign(measure=measure))
-    return pd.concat(tables).reindex(columns=["retailer", "asin", "date", "step", "measure", "actual", *STAGES])
+    return pd.concat(tables).reindex(columns=["retailer", "asin", "date", "step", "measure", "actual", *SELL_IN_STAGES])

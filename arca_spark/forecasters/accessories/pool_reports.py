@@ -3,8 +3,6 @@
 from collections import Counter, defaultdict
 from typing import Any
 
-from arca_spark.tracking.run import key
-
 Report = dict[str, Any]
 
 
@@ -24,13 +22,14 @@ def facts(reports: list[Report]) -> dict[str, Any]:
     }
 
 
-def tracked_metrics(reports: list[Report]) -> dict[str, float | None]:
+def tracked_metrics(reports: list[Report]) -> dict[tuple[str, ...], float | None]:
     markets = defaultdict(list)
     for report in reports:
         markets[report["country"], report["channel"]].append(report)
-    metrics = _measures(reports) | {key("rows", method): rows for method, rows in _added(reports, "methods").items()}
+    metrics: dict[tuple[str, ...], float | None] = {(name,): value for name, value in _measures(reports).items()}
+    metrics |= {("rows", method): rows for method, rows in _added(reports, "methods").items()}
     for market, own in markets.items():
-        metrics |= {key("market", *market, name): value for name, value in _measures(own).items()}
+        metrics |= {("market", *market, name): value for name, value in _measures(own).items()}
     return metrics
 
 

@@ -1,0 +1,109 @@
+"""The accessory forecast on Spark: features, then a group for each pool and version."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+from pyspark.sql import DataFrame
+
+from arca_spark.errors import Findings
+from arca_spark.evaluation.metrics import Scoring
+from arca_spark.evaluation.versions import checked_versions, monthly_versions, scored_windows
+from arca_spark.forecasters.accessories import describe, pool_reports
+from arca_spark.forecasters.accessories.explained import BASELINES
+from arca_spark.forecasters.accessories.featuring import accessory_needs, features_for
+from arca_spark.forecasters.accessories.scoring import beside_actuals, scoring, total_coverage
+from arca_spark.forecasters.accessories.training import Results, run_pools
+from arca_spark.forecasters.accessories.worker import PoolJob
+from arca_spark.forecasters.contract import Computed, Description, Forecaster, PresentTables, Workbench
+from arca_spark.runtime.columns import SERIES
+from arca_spark.settings import Settings
+from arca_spark.tables.inputs import Inputs
+from arca_spark.tables.schemas import Needs
+
+
+class Accessories(Forecaster):
+    """ARCA: daily units of each accessory in each market."""
+
+    name = "accessories"
+    title = "Accessory forecast"
+    section = None
+    tables = ("models", "drivers", "forecast_totals", "forecasts")
+    backtest_tables: ClassVar = {name: name for name in ("stages", "forecast_totals", "forecasts")}
+
+    def __init__(self, inputs: Inputs, settings: Settings, found: Findings) -> None:
+        super().__init__(inputs, settings, found)
+        self.grain = "day"
+        self.horizon = settings.horizon
+
+    @classmethod
+    def needs(cls, settings: Settings, present: PresentTables) -> Needs:
+        return accessory_needs(settings)
+
+    def version(self, given: date | None) -> date:
+        return given or self.inputs.next_version
+
+    def backtest_versions(self, named: Sequence[date]) -> list[date]:
+        inputs = self.inputs
+        if named:
+            return checked_versions(named, inputs.first_sale, inputs.last_sale)
+        return monthly_versions(inputs.first_sale, inputs.last_sale, self.horizon, self.settings.backtest.versions)
+
+    def run(
+        self, versions: Sequence[date], bench: Workbench, backtest: bool, models: DataFrame | None = None
+    ) -> Computed:
+        """With stored `models`, trains nothing. The features are read once, so they go straight to the pools."""
+        with bench.progress.stage("Finding the accessories to forecast"):
+            features = features_for(self.inputs, versions, self.settings, self.found)
+        job = PoolJob(self.settings, keep_models=not backtest)
+        results = run_pools(features, job, partial(bench.keep, "pools"), bench.progress, self.found, models)
+        if not backtest:
+            return as_computed(results, versions)
+        stage_columns = (f"{sql} AS {name}" for name, sql in self.scoring.stages.items())
+        tables = {
+            "stages": results.with_baselines.selectExpr("version", "date", *SERIES, "program", *stage_columns),
+            "with_baselines": results.with_baselines,
+            "forecast_totals": results.totals,
+            "forecasts": results.forecasts,
+        }
+        return Computed(versions, tables, results.reports)
+
+    def describe(self, computed: Computed) -> Description:
+        return describe.forecast(computed.reports)
+
+    @cached_property
+    def scoring(self) -> Scoring:
+        """How a backtest is scored: every stage and baseline, in the windows that fit the horizon."""
+        windows = scored_windows(self.settings.backtest, self.horizon, self.found)
+        return scoring(BASELINES, windows, self.settings.quantiles.columns)
+
+    def score(self, computed: Computed, bench: Workbench) -> dict[str, DataFrame]:
+        horizons = dict.fromkeys(computed.versions, self.horizon)
+        tables = computed.tables
+        return self.score_forecasts(tables["with_baselines"], tables["forecast_totals"], horizons, self.scoring, bench)
+
+    def score_forecasts(
+        self, forecasts: DataFrame, totals: DataFrame, horizons: Mapping[date, int], how: Scoring, bench: Workbench
+    ) -> dict[str, DataFrame]:
+        """The metrics of any daily forecasts and their window totals. `horizons` has each version's days."""
+        days = bench.keep("scored_days", beside_actuals(forecasts, self.inputs, horizons))
+        return {"total_metrics": total_coverage(totals, days, how.quantiles), "metrics": how.score(days)}
+
+    def describe_backtest(self, scores: Mapping[str, DataFrame]) -> Description:
+        few = scores["metrics"].where("scope NOT IN ('product', 'market_program')")
+        return describe.backtest(few.toArrow().to_pandas(), scores["total_metrics"].toArrow().to_pandas())
+
+    def backtest_facts(self, computed: Computed, version: date) -> dict[str, Any]:
+        return pool_reports.facts([report for report in computed.reports if report["version"] == version])
+
+
+def as_computed(results: Results, versions: Sequence[date]) -> Computed:
+    """What the pools returned, as the tables of a forecast."""
+    tables = {
+        "models": results.models,
+        "drivers": results.drivers,
+        "forecast_totals": results.totals,
+        "forecasts": results.forecasts,
+    }
+    return Computed(versions, tables, results.reports)
