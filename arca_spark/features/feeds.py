@@ -51,6 +51,7 @@ def last_known_days(series: pd.DataFrame, days_off: Mapping[str, np.ndarray], fo
     columns |= {name: pd.factorize(series[name], use_na_sentinel=False)[0] for name in _FAMILIES}
     columns["recent_rows"] = series["recent_rows"].to_numpy(np.int64)
     newest = series["version"].max()
+    last_rows = as_days(series.groupby("version")["last_row"].transform("max"))
     late_markets = []
     late_products = np.zeros(len(series), bool)
     for (version, country, channel), rows in series.groupby(VERSION_MARKET).indices.items():
@@ -58,7 +59,7 @@ def last_known_days(series: pd.DataFrame, days_off: Mapping[str, np.ndarray], fo
         if np.isnat(own["last_row"]).all():
             continue
         feed = _Feed(own, series["calendar"].iloc[rows[0]], pd.Timestamp(version).date())
-        known[rows], is_late = feed.known_until(days_off[country])
+        known[rows], is_late = feed.known_until(days_off[country], feed.last_row < last_rows[rows[0]])
         product_days = feed.late_products()
         known[rows] = np.fmin(known[rows], product_days)
         if version == newest:
@@ -99,13 +100,16 @@ class _Feed:
         self.is_open = self.has_row.any(axis=0)
         self.last_row = np.fmax.reduce(series["last_row"])
 
-    def known_until(self, days_off: np.ndarray) -> tuple[np.datetime64, bool]:
-        """The market's last known day, and whether rows are plainly missing after it."""
+    def known_until(self, days_off: np.ndarray, others_go_on: bool) -> tuple[np.datetime64, bool]:
+        """The market's last known day, and whether rows are plainly missing after it.
+
+        Where other markets have later rows, the silence of one product alone is put down to its stock.
+        """
         silent = self.starts > self.last_row
         if not silent.any():
             return self.last_row, False
         if silent.all():
-            return self.last_row, True
+            return (self.ends[-1], False) if others_go_on and len(self.has_row) == 1 else (self.last_row, True)
         off = np.isin(self.starts, days_off) & self.is_daily
         closed = self._closed_weekdays(~silent & ~off & self.began.any(axis=0))
         usual = self.began & (~silent & ~closed & ~off)
@@ -113,7 +117,9 @@ class _Feed:
         # Sales that began only days ago have no past by which silence could be ordinary.
         is_new = self.began[:, ~silent].any(axis=0).sum() < _FEWEST_PERIODS
         missed = (silent & ~closed & ~off).sum()
-        if missed and (is_new or np.prod((1 - selling) ** missed) < _ORDINARY):
+        chances = np.sort((1 - selling) ** missed)
+        rests_on_one = others_go_on and chances[1:].prod() >= _NOTABLE
+        if missed and (is_new or (chances.prod() < _ORDINARY and not rests_on_one)):
             return self.last_row, True
         # On a holiday the shop may have been closed, or its sales may be late.
         in_doubt = self.starts[silent & off & ~closed]
