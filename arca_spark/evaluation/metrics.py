@@ -40,6 +40,9 @@ class Scoring:
     stages: Mapping[str, str]
     windows: Sequence[tuple[int, int]]
     quantiles: Mapping[str, float] = field(default_factory=dict)
+    # For windows that count days while some rows are longer: the column with the usual days of a row's period.
+    # Such a row's windows are rounded to whole periods, one at least.
+    period: str | None = None
 
     @property
     def dimensions(self) -> list[str]:
@@ -57,11 +60,11 @@ class Scoring:
                 metrics[name + window] = f"100 * if(whole_series, {pooled}, {by_version})"
         means = {name: _mean([metrics[name + window] for window in self._suffixes]) for name in ("wmape", "wbias")}
         for name in self.quantiles:
-            metrics[f"wql_{name}"] = f"2 * try_divide(sum(loss_{name}), sum(units))"
+            metrics[f"wql_{name}"] = f"2 * try_divide(sum(loss_{name}), sum(quantile_units))"
         if self.quantiles:
             means["average_wql"] = _mean([metrics[f"wql_{name}"] for name in self.quantiles])
         shares = {
-            f"{side}_{name}": f"sum({side}_{name}) / sum(periods)"
+            f"{side}_{name}": f"try_divide(sum({side}_{name}), sum(quantile_periods))"
             for name in self.quantiles
             for side in ("below", "above")
         }
@@ -101,17 +104,29 @@ class Scoring:
         long = long.selectExpr("*", f"stack({len(self.stages)}, {stages}) AS (stage, value)")
         sums, last = dict(_DAILY_SUMS), f"stage = '{list(self.stages)[-1]}'"
         for (lead, length), window in zip(self.windows, self._suffixes, strict=True):
+            first, count = self._in_steps(lead, length)
+            inside = f"step >= {first} AND step < {first} + {count}"
             # A window counts only once all of it has been seen.
-            inside = f"step BETWEEN {lead} AND {lead + length - 1}"
-            error = f"if(count_if({inside}) = {length}, sum(if({inside}, value - actual, 0)), NULL)"
+            seen = f"count_if({inside}) = {f'max({count})' if self.period else count}"
+            error = f"if({seen}, sum(if({inside}, value - actual, 0)), NULL)"
             sums[f"window_error{window}"], sums[f"window_absolute_error{window}"] = error, f"abs({error})"
-            sums[f"window_units{window}"] = f"if(count_if({inside}) = {length}, sum(if({inside}, actual, 0)), NULL)"
+            sums[f"window_units{window}"] = f"if({seen}, sum(if({inside}, actual, 0)), NULL)"
+        if self.quantiles:
+            has_quantiles = f"{next(iter(self.quantiles))} IS NOT NULL"
+            sums["quantile_units"] = f"sum(if({has_quantiles}, actual, NULL))"
+            sums["quantile_periods"] = f"count_if({has_quantiles})"
         for name, level in self.quantiles.items():
             sums[f"loss_{name}"] = f"sum(if({last}, (actual - {name}) * ({level}D - int(actual < {name})), NULL))"
             sums[f"below_{name}"] = f"sum(if({last}, int(actual < {name}), NULL))"
             sums[f"above_{name}"] = f"sum(if({last}, int(actual > {name}), NULL))"
         groups = long.groupBy("version", *self.dimensions, "population", "stage")
         return groups.agg(*(F.expr(f"{sql} AS {name}") for name, sql in sums.items()))
+
+    def _in_steps(self, lead: int, length: int) -> tuple[str, str]:
+        """SQL for a window's first step and its number of steps."""
+        if self.period is None:
+            return str(lead), str(length)
+        return f"floor({lead} / {self.period} + 0.5D)", f"greatest(floor({length} / {self.period} + 0.5D), 1)"
 
 
 def _mean(terms: list[str]) -> str:

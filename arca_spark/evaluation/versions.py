@@ -1,25 +1,38 @@
-"""Which versions a backtest makes, and which windows it scores."""
+"""Which versions a backtest makes, and which windows it scores. `calendars` are those of the markets' sales."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date, timedelta
 
 import pandas as pd
 
 from arca_spark.errors import Findings, InputError, examples
+from arca_spark.runtime.periods import Calendar, Days
 from arca_spark.settings.schema import BacktestSettings
 
 WANTED_HISTORY_DAYS = 56
+# The days by which a window is rounded to whole periods.
+USUAL_DAYS = {"day": 1, "week": 7, "month": 30}
+# Lead times and horizons in place of the default ones, where no market has daily sales.
+_WHOLE_WINDOWS = {"week": ([0, 7, 14], [7, 14]), "month": ([0, 30, 60], [30, 90])}
 
 
-def monthly_versions(first_sale: date, last_sale: date, horizon: int, count: int) -> list[date]:
-    """The newest version whose horizon has been seen in full, and one a month before it."""
-    newest = last_sale - timedelta(horizon - 1)
+def monthly_versions(
+    first_sale: date, last_sale: date, horizon: int, count: int, calendars: Collection[Calendar] = (Days(),)
+) -> list[date]:
+    """The newest version whose horizon has been seen in full, and one a month before it.
+
+    Each is the first day of a period in the coarsest market, so that its forecast is scored from the start.
+    """
+    coarsest = min(calendars, key=lambda calendar: (calendar.per_year, repr(calendar)))
+    # Days that spill into a further period are not scored, so that one need not have been seen.
+    periods = max(horizon // USUAL_DAYS[coarsest.grain], 1)
+    newest = coarsest.floor(last_sale + timedelta(1), -periods)
     if newest <= first_sale:
         raise InputError(
             f"Sales run from {first_sale} to {last_sale}: too short to hold back {horizon} days. "
             "Use a smaller --horizon."
         )
-    earlier = [(pd.Timestamp(newest) - pd.DateOffset(months=months)).date() for months in range(1, count)]
+    earlier = [coarsest.floor(pd.Timestamp(newest) - pd.DateOffset(months=months)) for months in range(1, count)]
     return sorted([newest, *(version for version in earlier if (version - first_sale).days >= WANTED_HISTORY_DAYS)])
 
 
@@ -32,11 +45,27 @@ def checked_versions(versions: Sequence[date], first_sale: date, last_sale: date
     return sorted(set(versions))
 
 
-def scored_windows(settings: BacktestSettings, horizon: int, found: Findings) -> list[tuple[int, int]]:
-    """Lead times and horizons that fit into the forecast."""
-    wanted = sorted({(lead, length) for lead in settings.lead_times for length in settings.horizons})
+def days_to_hold_a_period(versions: Collection[date], calendars: Collection[Calendar]) -> int:
+    """The shortest horizon in which every version has a whole period of every market."""
+    return max(
+        (calendar.floor(version - timedelta(1), 2) - version).days
+        for calendar in set(calendars)
+        for version in versions
+    )
+
+
+def scored_windows(
+    settings: BacktestSettings, horizon: int, found: Findings, calendars: Collection[Calendar] = (Days(),)
+) -> list[tuple[int, int]]:
+    """Lead times and horizons in days that fit into the forecast."""
+    finest = max(calendars, key=lambda calendar: calendar.per_year).grain
+    default = BacktestSettings()
+    is_default = (settings.lead_times, settings.horizons) == (default.lead_times, default.horizons)
+    is_replaced = is_default and finest in _WHOLE_WINDOWS
+    leads, lengths = _WHOLE_WINDOWS[finest] if is_replaced else (settings.lead_times, settings.horizons)
+    wanted = sorted({(lead, length) for lead in leads for length in lengths})
     fitting = [(lead, length) for lead, length in wanted if lead + length <= horizon]
-    if len(fitting) < len(wanted):
+    if len(fitting) < len(wanted) and not is_replaced:
         found.warn(
             f"wMAPE leaves out {len(wanted) - len(fitting)} window(s) that end after day {horizon}. "
             "Raise --horizon, or change backtest.lead_times and backtest.horizons."

@@ -1,13 +1,18 @@
 """Sets accessory forecasts beside what then sold."""
 
-from collections.abc import Mapping, Sequence
-from datetime import date
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, timedelta
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark.evaluation.metrics import Scoring
+from arca_spark.evaluation.versions import USUAL_DAYS
+from arca_spark.features.reach import sales_reach
+from arca_spark.features.scope import grain_name
 from arca_spark.runtime.columns import MARKET, SERIES, VERSION_SERIES
+from arca_spark.runtime.periods import Calendar, Days
 from arca_spark.spark.frames import local_frame
 from arca_spark.tables.inputs import Inputs
 
@@ -23,54 +28,90 @@ SCOPES = {
     "market_program": [*MARKET, "program"],
     "product": ["program", *SERIES],
 }
+_OF_PERIOD = ["step", "days_ahead", "days", "usual_days"]
+_PERIOD_DAY = "version date, grain string, date date, step int, days_ahead int, days int, usual_days int"
+_QUANTILE = re.compile(r"p\d[\d_]*")
 
 
 def scoring(baselines: Sequence[str], windows: Sequence[tuple[int, int]], quantiles: Mapping[str, float]) -> Scoring:
-    return Scoring(SERIES, SCOPES, {name: name for name in baselines} | MODEL_STAGES, windows, quantiles)
+    """For the rows of `beside_actuals`."""
+    stages = {name: name for name in baselines} | MODEL_STAGES
+    return Scoring(SERIES, SCOPES, stages, windows, quantiles, period="usual_days")
 
 
 def beside_actuals(forecasts: DataFrame, inputs: Inputs, horizons: Mapping[date, int]) -> DataFrame:
-    """Every forecast day that sales have reached. An accessory that sold without a forecast has one of zero.
+    """A row for each version, series and whole period of the horizon that sales have reached, with its `actual`.
 
+    `step` counts the periods, `days_ahead` is the days from the version to the period's `date`, and `days` its length.
     The population is `established` for an accessory that had sold in its market before the version, else `launch`.
+    An accessory that sold without a forecast has one of zero.
     """
-    spark, products = inputs.spark, inputs.products
-    accessories = F.broadcast(
-        local_frame(spark, products[products["kind"] == "accessory"], "asin string, program string")
-    )
+    spark = inputs.spark
+    accessories = inputs.products[inputs.products["kind"] == "accessory"]
+    programs = F.broadcast(local_frame(spark, accessories, "asin string, program string"))
     versions = F.broadcast(local_frame(spark, list(horizons.items()), "version date, horizon int"))
-    feeds = F.broadcast(inputs.sales.groupBy(MARKET).agg(F.max("date").alias("last_known")))
-    sold = (
-        inputs.sales.where("units > 0").join(accessories, "asin", "inner").select(*SERIES, "program", "date", "units")
-    )
-    began = sold.groupBy(SERIES).agg(F.min("date").alias("first_sale"))
+    sold = inputs.settled_sales.where("units > 0").join(programs, "asin", "inner")
     ahead = sold.join(versions, F.expr("date >= version AND datediff(date, version) < horizon"), "inner")
-
     series = forecasts.select(*VERSION_SERIES, "program").union(ahead.select(*VERSION_SERIES, "program"))
     series = series.groupBy(VERSION_SERIES).agg(F.min("program").alias("program"))
-    days = (
-        series.join(began, SERIES, "left")
-        .join(versions, "version", "inner")
-        .join(feeds, MARKET, "inner")
-        .selectExpr(
-            *VERSION_SERIES,
-            "program",
-            "last_known",
-            "if(first_sale < version, 'established', 'launch') AS population",
-            "posexplode(sequence(version, date_add(version, horizon - 1))) AS (step, date)",
-        )
-        .where("date <= last_known")
-    )
+
+    days = _scored_days(series, inputs, horizons)
     days = days.join(sold.selectExpr(*SERIES, "date", "units AS actual"), [*SERIES, "date"], "left")
-    return days.join(forecasts.drop("program"), [*VERSION_SERIES, "date"], "left").fillna(0.0)
+    days = days.join(forecasts.drop("program"), [*VERSION_SERIES, "date"], "left").fillna(0.0)
+    return days if set(inputs.calendars.values()) == {Days()} else _by_period(days)
+
+
+def _scored_days(series: DataFrame, inputs: Inputs, horizons: Mapping[date, int]) -> DataFrame:
+    """Each series' days in the whole periods whose sales are known."""
+    spark = inputs.spark
+    reach = sales_reach(inputs)
+    markets = reach.groupby(MARKET, as_index=False).agg(market_known=("last_known", "max"))
+    calendars = [inputs.calendars[place] for place in zip(markets["country"], markets["channel"], strict=True)]
+    markets["grain"] = [grain_name(calendar) for calendar in calendars]
+    periods = [
+        day
+        for calendar in set(calendars)
+        for version, horizon in horizons.items()
+        for day in _days_of_whole_periods(calendar, version, horizon)
+    ]
+    own = local_frame(spark, reach, "country string, channel string, asin string, first_sale date, last_known date")
+    whole = local_frame(spark, markets, "country string, channel string, grain string, market_known date")
+    days = series.join(F.broadcast(own), SERIES, "left").join(F.broadcast(whole), MARKET, "inner")
+    days = days.join(F.broadcast(local_frame(spark, periods, _PERIOD_DAY)), ["version", "grain"], "inner")
+    known = days.where("date_add(version, days_ahead + days - 1) <= coalesce(last_known, market_known)")
+    population = "if(first_sale < version, 'established', 'launch') AS population"
+    return known.selectExpr(*VERSION_SERIES, "program", population, "date", *_OF_PERIOD)
+
+
+def _days_of_whole_periods(calendar: Calendar, version: date, horizon: int) -> Iterator[tuple[object, ...]]:
+    """Rows of _PERIOD_DAY."""
+    end = version + timedelta(horizon)
+    periods = calendar.covering(calendar.floor(version - timedelta(1), 1), calendar.floor(end))
+    for step, (first, days) in enumerate(zip(periods.edges.tolist(), periods.lengths.tolist(), strict=False)):
+        period = (step, (first - version).days, days, USUAL_DAYS[calendar.grain])
+        yield from ((version, grain_name(calendar), first + timedelta(day), *period) for day in range(days))
+
+
+def _by_period(days: DataFrame) -> DataFrame:
+    """Adds up each period's days. Quantiles do not add up, so only a period of one day keeps them."""
+    amounts = {name: f"sum({name})" for name, kind in days.dtypes if kind == "double"}
+    amounts |= {name: f"if(days = 1, max({name}), NULL)" for name in amounts if _QUANTILE.fullmatch(name)}
+    amounts["attach_rate"] = "coalesce(try_divide(sum(attach_rate * device_forecast), sum(device_forecast)), 0)"
+    periods = days.groupBy(*VERSION_SERIES, "program", "population", *_OF_PERIOD)
+    return periods.agg(F.min("date").alias("date"), *(F.expr(f"{sql} AS {name}") for name, sql in amounts.items()))
 
 
 def total_coverage(totals: DataFrame, days: DataFrame, quantiles: Mapping[str, float]) -> DataFrame:
-    """How the quantiles of window totals held, for products forecast to sell one a day or more and for the rest."""
-    actuals = days.where("population = 'established'").select(*VERSION_SERIES, "step", "actual")
-    windows = totals.join(actuals, VERSION_SERIES, "inner").where("step < days")
+    """How the quantiles of window totals held, for products forecast to sell one a day or more and for the rest.
+
+    `days` are the rows of `beside_actuals`. A window counts if it is made of whole periods that have all been seen.
+    """
+    actuals = days.where("population = 'established'").selectExpr(
+        *VERSION_SERIES, "days_ahead", "days AS period", "actual"
+    )
+    windows = totals.join(actuals, VERSION_SERIES, "inner").where("days_ahead + period <= days")
     windows = windows.groupBy(*VERSION_SERIES, "days", "forecast", *quantiles).agg(
-        F.sum("actual").alias("actual"), F.count("*").alias("seen")
+        F.sum("actual").alias("actual"), F.sum("period").alias("seen")
     )
     measures = {"totals": "count(*)", "within_p10_p90": "avg(int(actual BETWEEN p10 AND p90))"}
     for name, level in quantiles.items():
