@@ -27,15 +27,17 @@ _ORDINARY = 0.01
 # Products that have been silent for longer than this, or than one period, have ended or run out.
 _LONGEST_DELAY_DAYS = 14
 # How often a product sells is judged on so many periods, of which there must be a few.
-_USUAL_PERIODS = 28
+_USUAL_PERIODS = 56
 _FEWEST_PERIODS = 4
+# Sales come in bursts, so a silence that is longer than this says little more.
+_TELLING_PERIODS = 4
 # Even a product that sells every day runs out on a given day with about this chance.
 _STOCK_OUT = 0.003
 # A product's own silence is notable below this chance, and that of several together is implausible below the next.
 _NOTABLE = 0.1
 _IMPLAUSIBLE = 1e-6
 # Products that have nothing else in common must be this many times as many as chance would silence.
-_EXCESS = 20
+_EXCESS = 10
 # Products that may come in a feed of their own.
 _FAMILIES = ["kind", "device_type", "program"]
 
@@ -165,12 +167,16 @@ class _Silence:
     @classmethod
     def after(cls, has_row: np.ndarray, began: np.ndarray, cut: int, current: np.ndarray) -> "_Silence":
         usual = slice(max(cut - _USUAL_PERIODS, 0), cut)
-        idle = 1 - has_row[:, usual].sum(axis=1) / (began[:, usual].sum(axis=1) + 1)
+        periods = began[:, usual].sum(axis=1) + 1
+        idle = periods - has_row[:, usual].sum(axis=1) - 0.5
         before = has_row[:, :cut]
         length = has_row.shape[1] - cut
         silent = has_row[:, cut:].sum(axis=1) == 0
-        gone_earlier = silent & (idle ** before[:, ::-1].argmax(axis=1) < _ORDINARY)
-        return cls(before, length, current & ~gone_earlier, silent, np.maximum(idle**length, _STOCK_OUT))
+        had_sold = has_row[:, usual].any(axis=1)
+        gone_earlier = silent & (~had_sold | ((idle / periods) ** before[:, ::-1].argmax(axis=1) < _ORDINARY))
+        # Each silent period makes the next more likely, the more so the shorter the series' past is.
+        chance = np.prod([(idle + more) / (periods + more) for more in range(min(length, _TELLING_PERIODS))], axis=0)
+        return cls(before, length, current & ~gone_earlier, silent, np.maximum(chance, _STOCK_OUT))
 
     def late(self, families: list[np.ndarray]) -> np.ndarray:
         """Marks the series whose silence is implausible. Each of `families` numbers the series by a trait."""
