@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from arca_spark.runtime.periods import Days, Months, QuarterWeeks, Weeks, calendar_of
-from arca_spark.tables.parse.dates import parse_days
+from arca_spark.tables.dates import parse_days
 
 CALENDARS = st.sampled_from([Days(), Weeks(), Weeks(6), QuarterWeeks(), Months()])
 DAYS = st.dates(date(1950, 1, 1), date(2150, 1, 1))

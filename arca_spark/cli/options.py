@@ -25,7 +25,7 @@ class Period(StrEnum):
     month = "month"
 
 
-Input = Annotated[str, Option("--input", metavar="DIR", help="The folder of input tables: a path or a URI.")]
+Input = Annotated[str, Option("--input", metavar="PATH", help="The folder of input tables, or one file of sales.")]
 Output = Annotated[str, Option("--output", metavar="DIR", help="The folder for results: a path or a URI.")]
 Config = Annotated[str | None, Option("--config", metavar="FILE", help="A YAML file of settings.")]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Changes one setting. May be repeated.")]

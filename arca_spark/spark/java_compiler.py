@@ -33,9 +33,9 @@ _NEVER_OPTIMISED = [*_PLANNING, *_GENERATING_CODE, *_LOADING_CLASSES, *_STARTING
 
 
 def input_size(folder: str) -> float:
-    """Roughly its bytes as CSV. It is known only for a local folder of not too many files that can be read."""
+    """Roughly its bytes as CSV. It is known only for a local file, or folder of not too many files that can be read."""
     everything = (Path(parent, name) for parent, _, names in os.walk(folder, followlinks=True) for name in names)
-    paths = list(islice(everything, MOST_FILES))
+    paths = [Path(folder)] if os.path.isfile(folder) else list(islice(everything, MOST_FILES))  # noqa: PTH113
     try:
         sizes = (path.stat().st_size * (1 if path.suffix in (".csv", ".tsv") else COMPRESSION) for path in paths)
         return sum(sizes) if 0 < len(paths) < MOST_FILES else UNKNOWN_SIZE

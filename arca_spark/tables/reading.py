@@ -8,25 +8,25 @@ from arca_spark.errors import Findings, InputError
 from arca_spark.settings.input import InputSettings
 from arca_spark.tables.check.checking import check
 from arca_spark.tables.inputs import Inputs
+from arca_spark.tables.read.header import HeaderMatcher
 from arca_spark.tables.read.parquet_files import open_parquet
 from arca_spark.tables.read.raw import RawTable, from_columns
-from arca_spark.tables.read.source import Source, find_source, table_settings
+from arca_spark.tables.read.source import Source, find_input, table_settings
 from arca_spark.tables.read.text_files import open_text
 from arca_spark.tables.read.workbooks import open_workbooks
-from arca_spark.tables.schemas import ACCESSORIES, TABLES, HeaderMatcher, Needs
-from arca_spark.tables.storage import Entry, locate
+from arca_spark.tables.schemas import ACCESSORIES, TABLES, Needs
+from arca_spark.tables.storage import Entry
 
 _OPENERS = {"text": open_text, "parquet": open_parquet, "workbook": open_workbooks}
 
 
 def read_folder(spark: SparkSession, folder: str, settings: InputSettings, needs: Needs = ACCESSORIES) -> Inputs:
-    storage, path = locate(spark, folder)
-    if not ((entry := storage.stat(path)) and entry.is_folder):
-        raise InputError(f"The input folder {path} does not exist, or is a file. Check --input.")
+    """`folder` holds the tables, or is the one table itself."""
+    place = find_input(spark, folder, next(iter(needs.required), "sales"))
     found, parts = Findings(), {}
     for name, table in needs.tables.items():
         try:
-            if (source := find_source(spark, folder, table, settings, found)) and (raws := _open(source)):
+            if (source := place.source(table, settings, found)) and (raws := _open(source)):
                 parts[name] = raws
         except InputError as error:
             found.problems.extend(error.problems)
@@ -36,9 +36,13 @@ def read_folder(spark: SparkSession, folder: str, settings: InputSettings, needs
 def input_files(spark: SparkSession, folder: str, settings: InputSettings) -> dict[str, list[Entry]]:
     """The tables that are there. What is wrong with one is left for `read_folder` to say."""
     files: dict[str, list[Entry]] = {}
+    try:
+        place = find_input(spark, folder)
+    except InputError:
+        return files
     for name, table in TABLES.items():
         try:
-            if source := find_source(spark, folder, table, settings, Findings()):
+            if source := place.source(table, settings, Findings()):
                 files[name] = [file for alike in source.files().values() for file in alike]
         except InputError:
             files[name] = []
@@ -50,6 +54,8 @@ def _open(source: Source) -> list[RawTable]:
     if not required and all(file.size == 0 for alike in files.values() for file in alike):
         source.found.warn(f"{source.root.name} is empty and was not used.")
         return []
+    if not files and source.delta:
+        raise InputError(f"The Delta table {source.root.name} has no rows in its current version.")
     if not files:
         raise InputError(f"{source.root.name} holds no table. Add .csv, .tsv, .parquet or .xlsx files.")
     return [raw for kind, alike in files.items() for raw in _OPENERS[kind](source, alike)]

@@ -1,13 +1,9 @@
 """The input tables and their columns."""
 
-import difflib
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
-
-from arca_spark.errors import InputError
 
 Kind = Literal["id", "place", "text", "date", "number"]
 SPARK_TYPES = {"id": "string", "place": "string", "text": "string", "date": "date", "number": "double"}
@@ -136,46 +132,3 @@ PRODUCTS_ALONE = Needs((), ("products",))
 def plain(name: str) -> str:
     """A column or table name without its case, spacing and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-@dataclass(frozen=True)
-class HeaderMatcher:
-    """Finds a table's columns in somebody's header."""
-
-    table: Table
-    renamed: Mapping[str, str]
-
-    def __post_init__(self) -> None:
-        names = [field.name for field in self.table.fields]
-        for name in self.renamed:
-            if name not in names:
-                raise InputError(
-                    f"Setting input.tables.{self.table.name}.columns names {name!r}, which is not one of "
-                    f"{', '.join(names)}. Put our name first and yours second."
-                )
-
-    def _wanted(self, field: Field) -> str:
-        return self.renamed.get(field.name, field.name)
-
-    def count(self, header: Sequence[str]) -> int:
-        present = {plain(cell) for cell in header}
-        return sum(plain(self._wanted(field)) in present for field in self.table.fields)
-
-    def positions(self, header: Sequence[str], file: str) -> dict[str, int]:
-        found, problems = {}, []
-        for field in self.table.fields:
-            wanted = self._wanted(field)
-            hits = [index for index, cell in enumerate(header) if plain(cell) == plain(wanted)]
-            if len(hits) == 1:
-                found[field.name] = hits[0]
-            elif hits:
-                problems.append(f"{file}: the column {wanted!r} appears {len(hits)} times. Keep one.")
-            elif field.required or field.name in self.renamed:
-                close = difflib.get_close_matches(wanted, list(header), n=1)
-                problems.append(
-                    f"{file}: no column {wanted!r} among {[cell[:40] for cell in header[:20]]}. Rename yours, or "
-                    f"set input.tables.{self.table.name}.columns.{field.name}={close[0] if close else 'NAME'}."
-                )
-        if problems:
-            raise InputError(*problems)
-        return found

@@ -1,6 +1,7 @@
 """Small file operations on the driver, for local paths and for any URI that Spark reads."""
 
 import ctypes
+import io
 import os
 import re
 import shutil
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+import pyarrow.parquet as pq
 from py4j.protocol import Py4JJavaError
 from pyspark.sql import SparkSession
 
@@ -18,6 +20,8 @@ from arca_spark.errors import InputError, RunError
 from arca_spark.runtime.redaction import redact
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+# A Parquet file ends with the length of its footer and a mark.
+_TRAILER_BYTES = 8
 
 
 @dataclass(frozen=True)
@@ -171,6 +175,14 @@ class HadoopStorage(Storage):
 
     def delete(self, path: str) -> None:
         self._files.delete(self._path(path), True)
+
+
+def parquet_footer(storage: Storage, file: Entry) -> pq.FileMetaData:
+    """Reads no more of the file than that. Raises Arrow's error or an OSError if the file is not whole."""
+    trailer = storage.read(file.path, max(file.size - _TRAILER_BYTES, 0), _TRAILER_BYTES)
+    size = int.from_bytes(trailer[:4], "little") + _TRAILER_BYTES
+    footer = storage.read(file.path, max(file.size - size, 0), min(size, file.size))
+    return pq.read_metadata(io.BytesIO(b"PAR1" + footer))
 
 
 def locate(spark: SparkSession, path: str) -> tuple[Storage, str]:

@@ -8,7 +8,7 @@ import threading
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
-from urllib.parse import quote, urlsplit
+from urllib.parse import urlsplit
 
 from arca_spark.errors import RunError
 from arca_spark.runtime.redaction import redact
@@ -62,7 +62,19 @@ def find_store(settings: TrackingSettings, local_folder: Path) -> Store:
     if uri := chosen_uri(settings):
         return Store(uri)
     folder = local_folder / "mlflow"
-    return Store(f"sqlite:///{quote(str(folder / 'mlflow.db'), safe='/ []()&+,=')}", folder)
+    return Store(_sqlite_uri(str(folder / "mlflow.db")), folder)
+
+
+def _sqlite_uri(path: str) -> str:
+    """SQLAlchemy 2.1 decodes the escapes in a path and 2.0 does not, so as few as possible are made."""
+    plain = f"sqlite:///{path}"
+    escaped = plain.replace("%", "%25").replace("?", "%3F")
+    if plain == escaped:
+        return plain
+    from sqlalchemy.engine import make_url
+
+    # With a question mark under 2.0, the database lies beside the output folder under the escaped name.
+    return plain if make_url(plain).database == path else escaped
 
 
 def check_reachable(settings: TrackingSettings) -> None:

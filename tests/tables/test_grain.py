@@ -9,7 +9,7 @@ import pytest
 from arca_spark.runtime.periods import Days, Months, Weeks
 from arca_spark.tables.check.grain import DAILY, Dating, coarse_stretch, datings, declared, ends_weeks
 from arca_spark.tables.check.last_period import why_partial
-from arca_spark.tables.parse.dates import parse_periods
+from arca_spark.tables.dates import parse_periods
 from tests.tables.files import listed, read, told
 
 LONG_AFTER = date(2030, 1, 1)

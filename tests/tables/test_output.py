@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import sys
 import threading
@@ -6,11 +7,15 @@ from datetime import date
 
 import pandas as pd
 import pytest
+import sqlalchemy
+from pyspark.sql import DataFrameWriter
 
 from arca_spark.errors import InputError, RunError
+from arca_spark.settings import Settings
 from arca_spark.tables.publish import lock
 from arca_spark.tables.publish.output import Output, open_output
 from arca_spark.tables.storage import HadoopStorage, LocalStorage
+from arca_spark.tracking.store import find_store
 
 FIRST, SECOND = date(2025, 1, 1), date(2025, 1, 2)
 
@@ -107,6 +112,63 @@ def test_a_run_that_lost_its_lease_does_not_publish(tmp_path):
         storage.write(f"{tmp_path}/_lease", b"another run")
         with pytest.raises(RunError, match="took over"):
             Output(None, storage, str(tmp_path), check).publish("forecasts", FIRST, {})
+
+
+@pytest.mark.parametrize("failing", ["read", "write"])
+def test_a_lease_outlasts_a_passing_error_of_the_storage(tmp_path, monkeypatch, failing):
+    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.01)
+    storage, lease, recovered = LocalStorage(), tmp_path / "_lease", threading.Event()
+    original, calls = getattr(storage, failing), itertools.count()
+
+    def flaky(*arguments):
+        if (call := next(calls)) in (0, 1):
+            if failing == "write":
+                lease.write_bytes(b"")
+            raise OSError("503 Slow Down")
+        if call > 5:
+            recovered.set()
+        return original(*arguments)
+
+    setattr(storage, failing, flaky)
+    with lock.leased(storage, str(lease), print) as check:
+        check()
+        assert recovered.wait(30)
+        check()
+    assert not lease.exists()
+
+
+@pytest.mark.parametrize("lost", [slice(None), slice(1)], ids=["all executors", "one executor"])
+def test_nothing_is_replaced_when_executors_write_where_the_driver_cannot_see(spark, tmp_path, monkeypatch, lost):
+    staged(tmp_path, LocalStorage(), FIRST, 1).publish("forecasts", FIRST, {})
+    write = DataFrameWriter.parquet
+
+    def write_elsewhere(writer, path):
+        write(writer, path)
+        for part in sorted(tmp_path.glob("_staging/**/part-*"))[lost]:
+            part.unlink()
+
+    monkeypatch.setattr(DataFrameWriter, "parquet", write_elsewhere)
+    with (
+        pytest.raises(RunError, match=r"wrote 4 row.* finds [02] .* share"),
+        open_output(spark, str(tmp_path)) as output,
+    ):
+        output.stage("forecasts", spark.range(4, numPartitions=2), [FIRST])
+    assert values(tmp_path) == state(1)[:2]
+
+
+def test_a_table_without_rows_can_be_staged(spark, tmp_path):
+    with open_output(spark, str(tmp_path)) as output:
+        nothing = spark.range(4).selectExpr("id", "current_date() AS version").where("false")
+        assert output.stage("none", nothing, [FIRST, SECOND]).count() == 0
+
+
+@pytest.mark.parametrize("name", ["Prognose für 東京", "100%25 sure"])
+@pytest.mark.parametrize("decodes", [True, False], ids=["SQLAlchemy 2.1", "SQLAlchemy 2.0"])
+def test_the_tracking_database_lies_in_the_output_whatever_that_is_called(tmp_path, monkeypatch, name, decodes):
+    if not decodes:
+        monkeypatch.setattr(sqlalchemy.engine.url, "unquote", str)
+    store = find_store(Settings().tracking, tmp_path / name)
+    assert sqlalchemy.engine.make_url(store.uri).database == str(tmp_path / name / "mlflow" / "mlflow.db")
 
 
 def test_a_manifest_of_a_later_format_asks_for_an_upgrade(tmp_path):

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 
 from arca_spark.errors import Findings, InputError
 from arca_spark.runtime.redaction import redact
-from arca_spark.tables.parse.dates import parse_days, usual_span
+from arca_spark.tables.dates import parse_days, usual_span
 from arca_spark.tables.parse.numbers import evident_mark, fits
 from arca_spark.tables.read.dialect import sniff
-from arca_spark.tables.schemas import TABLES, HeaderMatcher
+from arca_spark.tables.read.header import HeaderMatcher
+from arca_spark.tables.schemas import TABLES
 
 SPELLINGS = [
     "%Y-%m-%d",

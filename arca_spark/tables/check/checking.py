@@ -18,11 +18,11 @@ from arca_spark.tables.check.plans import checked_plan
 from arca_spark.tables.check.sales import Sales, checked_sales
 from arca_spark.tables.check.spreading import at_period_start, in_each_market, with_periods
 from arca_spark.tables.check.tally import key_of, tally
+from arca_spark.tables.dates import usual_span
 from arca_spark.tables.inputs import Inputs, TableSummary
-from arca_spark.tables.parse.dates import usual_span
 from arca_spark.tables.parse.parsing import Parser, SurveyedTable
-from arca_spark.tables.parse.survey import survey
-from arca_spark.tables.read.raw import RawTable
+from arca_spark.tables.parse.preparing import parsers_for
+from arca_spark.tables.read.raw import FILE, RawTable
 from arca_spark.tables.read.source import table_settings
 from arca_spark.tables.schemas import PLANS, TABLES, Needs
 
@@ -34,8 +34,8 @@ _MERGED = {"prices": "averaged", "lead_times": "merged, keeping the longest", "p
 def check(
     spark: SparkSession, parts: dict[str, list[RawTable]], needs: Needs, settings: InputSettings, found: Findings
 ) -> Inputs:
-    tables = _surveyed(parts, needs, found)
-    parsers = {name: Parser(table, settings, found) for name, table in tables.items()}
+    parsers = parsers_for(parts, needs, settings, found)
+    tables = {name: parser.surveyed for name, parser in parsers.items()}
     spellings = spellings_of(tables, settings, found)
     typed = {name: parser.typed(spellings) for name, parser in parsers.items()}
     typed, countries = with_markets(typed, tables, spellings, settings, found)
@@ -69,21 +69,6 @@ def check(
     return inputs
 
 
-def _surveyed(parts: dict[str, list[RawTable]], needs: Needs, found: Findings) -> dict[str, SurveyedTable]:
-    flat = [(TABLES[name], raw) for name, raws in parts.items() for raw in raws]
-    surveys = iter(survey(flat) if flat else [])
-    tables = {}
-    for name, raws in parts.items():
-        table = SurveyedTable(needs.tables[name], [(raw, next(surveys)) for raw in raws])
-        if any(spellings for _, seen in table.parts for spellings in seen.columns.values()):
-            tables[name] = table
-        elif table.table.required:
-            found.problem(f"{table.label} has a header and no rows. Export it again.")
-        else:
-            found.warn(f"{table.label} has no rows and was not used.")
-    return tables
-
-
 def _counted(
     typed: dict[str, DataFrame],
     parsers: dict[str, Parser],
@@ -92,19 +77,17 @@ def _counted(
     cached: list[DataFrame],
 ) -> dict[str, DatedTable]:
     names = [name for name in typed if TABLES[name].measure]
-    lines = {}
-    for name in sorted(names, key=lambda name: -parsers[name].rows_by_day("date").total()):
-        rows = typed[name]
-        if name in _HISTORIES:
-            span = _usual_span(parsers[name].rows_by_day("date"), parsers[name].surveyed.label, found)
-            rows = rows.where(F.col("date").between(*span))
-        lines[name] = rows.persist()
-        cached.append(rows)
+    rows = {name: typed[name] for name in names}
+    for name in [name for name in _HISTORIES if name in rows]:
+        span = _usual_span(parsers[name].rows_by_day("date"), parsers[name].surveyed.label, found)
+        rows[name] = rows[name].where(F.col("date").between(*span))
+    largest_first = sorted(names, key=lambda name: -parsers[name].rows_by_day("date").total())
+    lines = {name: rows[name].drop(FILE).persist() for name in largest_first}
+    cached.extend(lines.values())
     tallies = tally(lines)
+    own = {name: table_settings(settings, TABLES[name]) for name in names}
     return {
-        name: DatedTable(
-            parsers[name], table_settings(settings, TABLES[name]), lines[name], tallies[name], found, cached
-        )
+        name: DatedTable(parsers[name], own[name], rows[name], lines[name], tallies[name], found, cached)
         for name in names
     }
 

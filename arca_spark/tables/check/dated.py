@@ -21,6 +21,8 @@ class DatedTable:
 
     parser: Parser
     own: TableSource
+    # The lines as they were read, with their FILE. They are not cached.
+    by_file: DataFrame
     lines: DataFrame
     counted: Tally
     found: Findings

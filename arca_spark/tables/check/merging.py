@@ -5,7 +5,7 @@ from pyspark.sql import functions as F
 
 from arca_spark.spark.exact import MILLIONTHS, exact_sum, millionths, weighted_mean
 from arca_spark.tables.check.tally import key_of
-from arca_spark.tables.parse.numbers import MISSING
+from arca_spark.tables.read.raw import MISSING
 from arca_spark.tables.schemas import TABLES
 
 # Tables in which a value below zero is a value like any other.

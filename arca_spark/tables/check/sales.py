@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+import pandas as pd
 from pyspark.sql import DataFrame
 
 from arca_spark.errors import InputError
@@ -18,6 +19,7 @@ from arca_spark.tables.inputs import Market
 # Three dates can be a week apart by chance.
 FEWEST_WEEKS = 4
 SUSPECT_GAP_DAYS = 14
+DAY = timedelta(1)
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def checked_sales(table: DatedTable) -> Sales:
 
     labels = {(calendars[group], day) for group, days in dates.items() for day in days}
     starts = sorted({calendar.floor(day) for calendar, day in labels})
-    end = max(calendars[group].floor(days[-1], 1) for group, days in dates.items()) - timedelta(1)
+    end = max(calendars[group].floor(days[-1], 1) for group, days in dates.items()) - DAY
     _report_lone_last_day(table, starts, {dating.calendar.grain for dating in datings.values()})
     return Sales(rows, {group[:2]: datings[group] for group in dates}, starts, end)
 
@@ -52,7 +54,7 @@ def _datings(table: DatedTable) -> dict[Group, Dating]:
     dates = table.counted.dates
     datings = table.datings(FEWEST_WEEKS)
     daily = [group for group in dates if datings[group] == DAILY]
-    edges = {day for group in daily for day in (dates[group][0], dates[group][-1] + timedelta(1))}
+    edges = {day for group in daily for day in (dates[group][0], dates[group][-1] + DAY)}
     datings = table.with_week_ends(datings, edges)
     table.describe(datings)
     if table.declared_grain:
@@ -80,24 +82,37 @@ def _whole_periods(table: DatedTable, datings: dict[Group, Dating]) -> dict[Grou
     finer_end = None
     for dating in sorted(dict.fromkeys(datings.values()), key=lambda each: -each.calendar.per_year):
         groups = [group for group in datings if datings[group] == dating]
-        calendar = dating.calendar
-        final = max(dates[group][-1] for group in groups)
-        stop = calendar.floor(final, 1)
         if table.own.through:
-            stop = calendar.floor(table.own.through + timedelta(1))
-        elif dating != DAILY and (
-            why := why_partial(table.counted.units_by_date(groups), dating, finer_end, date.today())
-        ):
-            table.found.warn(
-                f"{table.label}: the {calendar.grain} from {calendar.floor(final)} was left out as partial, because "
-                f"{why}. If it is whole, give {table.flag('through', stop - timedelta(1))}."
-            )
-            stop = calendar.floor(final)
+            stop = dating.calendar.floor(table.own.through + DAY)
+        elif dating == DAILY:
+            stop = max(dates[group][-1] for group in groups) + DAY
+        else:
+            stop = _end_of_whole_periods(table, table.counted.units_by_date(groups), dating, finer_end)
         dates |= {group: [day for day in dates[group] if day < stop] for group in groups}
-        finer_end = finer_end or stop - timedelta(1)
+        finer_end = finer_end or stop - DAY
     if not any(dates.values()):
         raise InputError(f"{table.label} has no whole period. Check input.tables.sales.through and .grain.")
     return {group: days for group, days in dates.items() if days}
+
+
+def _end_of_whole_periods(table: DatedTable, units: pd.Series, dating: Dating, finer_end: date | None) -> date:
+    """The day after the last whole week or month. `units` has the total of each date."""
+    calendar = dating.calendar
+    final = units.index[-1]
+    sold = units[units != 0]
+    if len(sold) and sold.index[-1] < final:
+        table.found.warn(
+            f"{table.label}: nothing sold in any {calendar.grain} from {calendar.floor(sold.index[-1], 1)}, so those "
+            f"were left out as yet to come. If not, give {table.flag('through', calendar.floor(final, 1) - DAY)}."
+        )
+        final = sold.index[-1]
+    if why := why_partial(units[units.index <= final], dating, finer_end, date.today()):
+        table.found.warn(
+            f"{table.label}: the {calendar.grain} from {calendar.floor(final)} was left out as partial, because "
+            f"{why}. If it is whole, give {table.flag('through', calendar.floor(final, 1) - DAY)}."
+        )
+        return calendar.floor(final)
+    return calendar.floor(final, 1)
 
 
 def _report_lone_last_day(table: DatedTable, starts: list[date], grains: set[str]) -> None:

@@ -59,7 +59,7 @@ class Tally:
     @cached_property
     def dates(self) -> dict[Group, list[date]]:
         """The dates that have rows, in order."""
-        dates = defaultdict(list)
+        dates: dict[Group, list[date]] = defaultdict(list)
         for row in self.months.itertuples():
             days = (day for day in range(1, 32) if row.days >> day & 1)
             dates[row.country, row.channel, row.version].extend(row.month.replace(day=day) for day in days)

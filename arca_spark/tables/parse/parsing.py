@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import reduce
+from urllib.parse import unquote
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -14,10 +15,10 @@ from pyspark.sql import types as T
 from arca_spark.errors import Findings, InputError, examples
 from arca_spark.settings.input import InputSettings
 from arca_spark.spark.frames import local_frame
+from arca_spark.tables.dates import day_text, parse_days, parse_periods
 from arca_spark.tables.parse import numbers
-from arca_spark.tables.parse.dates import day_text, parse_days, parse_periods
 from arca_spark.tables.parse.survey import LARGEST_NUMBER, ORDINARY, UNREADABLE, Spelling, Survey
-from arca_spark.tables.read.raw import OVERFLOW, RawTable, trimmed
+from arca_spark.tables.read.raw import FILE, MISSING, OVERFLOW, RawTable, trimmed
 from arca_spark.tables.read.source import table_settings
 from arca_spark.tables.schemas import SPARK_TYPES, Field, Table, plain
 
@@ -31,6 +32,10 @@ class SurveyedTable:
     def label(self) -> str:
         labels = {raw.label for raw, _ in self.parts}
         return labels.pop() if len(labels) == 1 else f"{self.table.name}/"
+
+    @property
+    def has_several_files(self) -> bool:
+        return self.label.endswith("/")
 
     def counts(self, column: str) -> Counter[str]:
         """Rows by spelling, without the empty cells."""
@@ -61,7 +66,7 @@ class Parser:
         self.spelled_grain: str | None = None
         of_days = {}
         for name in surveyed.table.named("date"):
-            texts = set(surveyed.counts(name)) - {*numbers.MISSING, *numbers.SPREADSHEET_ERRORS}
+            texts = set(surveyed.counts(name)) - {*MISSING, *numbers.SPREADSHEET_ERRORS}
             if periods := parse_periods(texts, own.grain):
                 self.days |= periods.starts
                 self.spelled_grain = periods.grain if name == "date" else self.spelled_grain
@@ -83,7 +88,10 @@ class Parser:
         return counts
 
     def typed(self, spellings: Mapping[str, Mapping[str, str]]) -> DataFrame:
-        """`spellings` gives, for each kind of name, the one spelling that each other spelling stands for."""
+        """The table's columns and FILE.
+
+        `spellings` gives, for each kind of name, the one spelling that each other spelling stands for.
+        """
         return reduce(DataFrame.union, (self._part(raw, survey, spellings) for raw, survey in self.surveyed.parts))
 
     def _part(self, raw: RawTable, survey: Survey, spellings: Mapping[str, Mapping[str, str]]) -> DataFrame:
@@ -93,7 +101,7 @@ class Parser:
                 f"{self._file(raw, long)}: {long.rows:,} row(s) have more cells than the header, such as "
                 f"{long.example[:100]!r}. Put quotes around values that contain {raw.delimiter!r}."
             )
-        decimal = self._decimal_mark(raw, survey)
+        decimal = self.decimal_mark(raw, survey)
         for field in self.surveyed.table.fields:
             column, seen = F.col(field.name), survey.columns[field.name]
             if field.name not in frame.columns:
@@ -113,7 +121,7 @@ class Parser:
                     chosen = spellings["asin" if field.kind == "id" else field.name]
                     column = _respelled(column, {text: chosen.get(text, text) for text in seen if text})
             columns.append(column.alias(field.name))
-        return frame.select(columns)
+        return frame.select(*columns, FILE)
 
     def _as_day(self, frame: DataFrame, name: str, column: Column, texts: list[str]) -> tuple[DataFrame, Column]:
         if all(text == str(self.days.get(text)) for text in texts):
@@ -123,7 +131,7 @@ class Parser:
         joined = frame.join(F.broadcast(lookup), column == F.col(f"{name}_text"), "left")
         return joined, F.col(f"{name}_day")
 
-    def _decimal_mark(self, raw: RawTable, survey: Survey) -> str:
+    def decimal_mark(self, raw: RawTable, survey: Survey) -> str:
         seen = {
             text: (name, spelling)
             for name in self.surveyed.table.named("number")
@@ -152,7 +160,7 @@ class Parser:
                     f"{what}{': ' if values else ''}{values}. {cure}"
                 )
 
-        empty = (None, *numbers.MISSING) if field.kind == "date" else (None,)
+        empty = (None, *MISSING) if field.kind == "date" else (None,)
         filled = {text: spelling for text, spelling in seen.items() if text and text not in empty}
         if errors := [filled.pop(text) for text in list(filled) if text in numbers.SPREADSHEET_ERRORS]:
             if field.gaps and field.kind != "place" and field.name != "version":
@@ -180,7 +188,7 @@ class Parser:
 
     @staticmethod
     def _file(raw: RawTable, spelling: Spelling) -> str:
-        return raw.label + spelling.file if raw.label.endswith("/") else raw.label
+        return raw.label + unquote(spelling.file.rpartition("/")[2]) if raw.label.endswith("/") else raw.label
 
 
 def _respelled(column: Column, spellings: Mapping[str, str]) -> Column:

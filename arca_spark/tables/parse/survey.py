@@ -7,7 +7,7 @@ from functools import reduce
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.tables.parse.dates import day_text
+from arca_spark.tables.dates import day_text
 from arca_spark.tables.parse.numbers import shape
 from arca_spark.tables.read.raw import FILE, OVERFLOW, RawTable, trimmed
 from arca_spark.tables.schemas import Table

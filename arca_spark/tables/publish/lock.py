@@ -5,7 +5,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from py4j.protocol import Py4JJavaError
@@ -16,6 +16,9 @@ from arca_spark.tables.storage import LocalStorage, Storage
 HEARTBEAT_SECONDS = 15.0
 # A lease that has not changed for this many heartbeats belongs to a dead run.
 MISSED_HEARTBEATS = 4
+# How often the lease is read before an error of the storage counts as lasting.
+TRIES = 10
+_STORAGE_ERRORS = (OSError, Py4JJavaError)
 
 
 @contextmanager
@@ -38,50 +41,81 @@ def locked(storage: Storage, folder: str, on_wait: Callable[[], None]) -> Iterat
 @contextmanager
 def leased(storage: Storage, path: str, on_wait: Callable[[], None]) -> Iterator[Callable[[], None]]:
     """A lock for file systems that have none: a file that its owner keeps rewriting."""
-    owner, released, turn = uuid.uuid4().hex.encode(), threading.Event(), threading.Lock()
-    if not storage.create(path, owner):
+    lease = _Lease(storage, path)
+    if not storage.create(path, lease.owner):
         on_wait()
-        _take_over(storage, path, owner)
-
-    def held() -> bool:
-        return _content(storage, path).startswith(owner)
-
-    def check() -> None:
-        with turn:
-            if not held():
-                raise RunError(f"Another run took over {path} while this one was stalled. Run it again.")
+        _take_over(storage, path, lease.owner)
+    released = threading.Event()
 
     def beat() -> None:
         while not released.wait(HEARTBEAT_SECONDS):
-            with turn:
-                if held():
-                    storage.write(path, owner + str(time.time()).encode())
+            # The next beat tries again, and the lease outlasts several that are missed.
+            with suppress(*_STORAGE_ERRORS):
+                lease.renew()
 
     heart = threading.Thread(target=beat, daemon=True)
     heart.start()
     try:
-        yield check
+        yield lease.check
     finally:
         released.set()
         heart.join()
-        if held():
-            storage.delete(path)
+        # A lease that is left behind runs out by itself.
+        with suppress(*_STORAGE_ERRORS):
+            if lease.is_held():
+                storage.delete(path)
+
+
+class _Lease:
+    """One run's claim on the lease file."""
+
+    def __init__(self, storage: Storage, path: str) -> None:
+        self.storage = storage
+        self.path = path
+        self.owner = uuid.uuid4().hex.encode()
+        self._turn = threading.Lock()
+        # A write that fails may leave the file empty, which then is no sign of another owner.
+        self._was_cut_short = False
+
+    def is_held(self) -> bool:
+        """Raises the storage's error if it cannot tell."""
+        if self.storage.stat(self.path) is None:
+            return False
+        content = self.storage.read(self.path)
+        return content.startswith(self.owner) or (self._was_cut_short and self.owner.startswith(content))
+
+    def renew(self) -> None:
+        with self._turn:
+            if self.is_held():
+                self._was_cut_short = True
+                self.storage.write(self.path, self.owner + str(time.time()).encode())
+                self._was_cut_short = False
+
+    def check(self) -> None:
+        for _ in range(TRIES):
+            with self._turn, suppress(*_STORAGE_ERRORS):
+                if self.is_held():
+                    return
+                raise RunError(f"Another run took over {self.path} while this one was stalled. Run it again.")
+            time.sleep(HEARTBEAT_SECONDS / 10)
+        raise RunError(f"Cannot read {self.path}, so nothing more was published. Check the storage, and run again.")
 
 
 def _take_over(storage: Storage, path: str, owner: bytes) -> None:
     """Watches the content and not its time stamp, so the clocks of two machines need not agree."""
-    seen, since = b"", time.monotonic()
+    seen: bytes | None = None
+    since = time.monotonic()
     while not storage.create(path, owner):
-        if (content := _content(storage, path)) != seen:
+        if (content := _content(storage, path)) is None or content != seen:
             seen, since = content, time.monotonic()
         elif time.monotonic() - since > MISSED_HEARTBEATS * HEARTBEAT_SECONDS:
             storage.delete(path)
         time.sleep(HEARTBEAT_SECONDS / 10)
 
 
-def _content(storage: Storage, path: str) -> bytes:
+def _content(storage: Storage, path: str) -> bytes | None:
     try:
         return storage.read(path)
-    except (OSError, Py4JJavaError):
-        # Its owner is rewriting or removing it at this moment.
-        return b""
+    except _STORAGE_ERRORS:
+        # Its owner is rewriting or removing it at this moment, or the storage has a fault. Neither is silence.
+        return None

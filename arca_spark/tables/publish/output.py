@@ -8,13 +8,14 @@ from datetime import date
 from typing import Any
 
 import pandas as pd
-from pyspark.sql import DataFrame, SparkSession
+import pyarrow as pa
+from pyspark.sql import DataFrame, Observation, SparkSession
 from pyspark.sql import functions as F
 
-from arca_spark.errors import InputError, examples
+from arca_spark.errors import InputError, RunError, examples
 from arca_spark.runtime.redaction import redact_all
 from arca_spark.tables.publish.lock import locked
-from arca_spark.tables.storage import Storage, locate
+from arca_spark.tables.storage import Storage, locate, parquet_footer
 
 FORMAT_VERSION = 1
 MANIFEST = "_manifest.json"
@@ -33,12 +34,37 @@ class Output:
         """
         path = self.staged_path(table)
         self.storage.delete(path)
+        written = Observation()
+        counted = frame.observe(written, F.count(F.lit(1)).alias("rows"))
         if len(versions) == 1:
             # Spark would sort all rows by their one version.
-            frame.drop("version").write.parquet(self.storage.for_spark(self.staged_path(table, versions[0])))
+            counted.drop("version").write.parquet(self.storage.for_spark(self.staged_path(table, versions[0])))
         else:
-            frame.write.partitionBy(*(["version"] if versions else [])).parquet(self.storage.for_spark(path))
+            counted.write.partitionBy(*(["version"] if versions else [])).parquet(self.storage.for_spark(path))
+        self._verify(table, written.get["rows"])
         return self.spark.read.schema(frame.schema).parquet(self.storage.for_spark_reader(path))
+
+    def _verify(self, table: str, written: int) -> None:
+        """Spark reports success even if each executor wrote to a disk of its own."""
+        if (there := self._rows_under(self.staged_path(table))) != written:
+            raise RunError(
+                f"The executors wrote {written:,} row(s) of {table}, and the driver finds {there:,} under {self.root}. "
+                "Nothing was replaced. Give --output a place that all machines share, such as HDFS, an object store "
+                "or a common mount."
+            )
+
+    def _rows_under(self, folder: str) -> int:
+        rows = 0
+        for entry in self.storage.children(folder):
+            if entry.name.startswith(("_", ".")):
+                continue
+            try:
+                rows += (
+                    self._rows_under(entry.path) if entry.is_folder else parquet_footer(self.storage, entry).num_rows
+                )
+            except (pa.ArrowException, OSError):
+                raise RunError(f"{entry.path} was not written whole. Nothing was replaced. Check the disk.") from None
+        return rows
 
     def stage_small(self, table: str, frame: pd.DataFrame, version: date | None = None) -> None:
         """For a table that is on the driver already."""

@@ -9,7 +9,7 @@ import zlib
 from dataclasses import dataclass
 
 from arca_spark.errors import Findings, InputError
-from arca_spark.tables.schemas import HeaderMatcher
+from arca_spark.tables.read.header import HeaderMatcher
 
 SAMPLE_BYTES = 4 * 2**20
 HEADER_SEARCH_ROWS = 50
@@ -63,6 +63,14 @@ def sniff(sample: bytes, file: str, matcher: HeaderMatcher, encoding: str | None
     # Splitting at line feeds also serves files that mix them with CRLF: values lose their trailing white space.
     line_end = "\n" if 2 * text.count("\n") >= text.count("\r") else "\r"
     return Dialect(encoding, delimiter, escape, rows[-index], tuple(rows[:-index]), '"' in text, line_end)
+
+
+def looks_like_table(sample: bytes, file: str, matcher: HeaderMatcher) -> bool:
+    """Whether text has a header with more than one of the table's columns."""
+    try:
+        return matcher.count(sniff(sample, file, matcher, None, Findings()).header) > 1
+    except (InputError, csv.Error):
+        return False
 
 
 def _spark_quoted(text: str) -> bool:

@@ -1,56 +1,161 @@
 """Opens Parquet files with Spark, whoever wrote them."""
 
 import io
-from collections import defaultdict
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from urllib.parse import quote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.sql import Column
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
+from pyspark.sql.pandas.types import to_arrow_schema
 
 from arca_spark.errors import InputError
+from arca_spark.spark.frames import local_frame
 from arca_spark.tables.read.raw import FILE, RawTable, from_columns
 from arca_spark.tables.read.source import Source
-from arca_spark.tables.storage import Entry
+from arca_spark.tables.storage import Entry, parquet_footer
 
-_TRAILER_BYTES = 8
+_PHYSICAL_TYPES = {
+    "BOOLEAN": T.BooleanType(),
+    "INT32": T.IntegerType(),
+    "INT64": T.LongType(),
+    "INT96": T.TimestampType(),
+    "FLOAT": T.FloatType(),
+    "DOUBLE": T.DoubleType(),
+    "BYTE_ARRAY": T.StringType(),
+}
+_NAME = "_name"
+
+
+@dataclass(frozen=True)
+class _Column:
+    name: str
+    # None if Spark cannot read it.
+    read_as: T.DataType | None
+    written: pa.DataType
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Files of one layout are read together."""
+
+    columns: tuple[_Column, ...]
+    is_brotli: bool
+    # Partition values are looked up by file name, so files of one name are read apart.
+    namesake: int
 
 
 def open_parquet(source: Source, files: list[Entry]) -> list[RawTable]:
-    groups: dict[pa.Schema, list[Entry]] = defaultdict(list)
+    groups: dict[_Layout, list[Entry]] = defaultdict(list)
+    names: Counter[str] = Counter()
     for file in files:
-        groups[_schema(source, file)].append(file)
-    return [_open_alike(source, alike, schema) for schema, alike in groups.items()]
+        groups[_layout(source, file, names[file.name] if source.delta else 0)].append(file)
+        names[file.name] += 1
+    return [_open_alike(source, alike, layout) for layout, alike in groups.items()]
 
 
-def _schema(source: Source, file: Entry) -> pa.Schema:
-    """Reads the footer alone, which Spark does not show and which says what its timestamps mean."""
+def _layout(source: Source, file: Entry, namesake: int) -> _Layout:
+    """From the footer, which says what timestamps mean, and has types that Spark would stop at even if unused."""
     try:
-        trailer = source.storage.read(file.path, max(file.size - _TRAILER_BYTES, 0), _TRAILER_BYTES)
-        size = int.from_bytes(trailer[:4], "little") + _TRAILER_BYTES
-        footer = source.storage.read(file.path, max(file.size - size, 0), min(size, file.size))
-        metadata = pq.read_metadata(io.BytesIO(b"PAR1" + footer))
+        footer = parquet_footer(source.storage, file)
     except (pa.ArrowException, OSError):
         raise InputError(f"{source.label([file])} is not a whole Parquet file. Export it again.") from None
-    return metadata.schema.to_arrow_schema().remove_metadata()
+    flat = {each.path: each for each in footer.schema if each.path == each.name and not each.max_repetition_level}
+    schema = footer.schema.to_arrow_schema()
+    spellings = Counter(name.lower() for name in schema.names)
+    columns = tuple(
+        _Column(each.name, _spark_type(flat[each.name]) if is_plain else None, each.type)
+        for each in schema
+        for is_plain in [each.name in flat and spellings[each.name.lower()] == 1]
+    )
+    chunks = [footer.row_group(0).column(index) for index in range(footer.num_columns) if footer.num_row_groups]
+    return _Layout(columns, any(chunk.compression == "BROTLI" for chunk in chunks), namesake)
 
 
-def _open_alike(source: Source, files: list[Entry], schema: pa.Schema) -> RawTable:
-    frame = source.reader().parquet(*source.paths(files))
-    header = frame.columns
-    frame = frame.select("*", F.col("_metadata.file_name")).toDF(*(f"c{i}" for i in range(len(header))), FILE)
-    used = source.matcher.positions(header, source.label(files)).values()
-    layout = "Parquet"
-    for index in used:
-        written = schema.field(header[index]).type if header[index] in schema.names else None
+def _spark_type(column: pq.ColumnSchema) -> T.DataType | None:
+    logical = json.loads(column.logical_type.to_json())
+    kind = logical["Type"]
+    if kind == "Timestamp":
+        if logical["timeUnit"] == "nanoseconds":
+            return T.LongType()
+        return T.TimestampType() if logical["isAdjustedToUTC"] else T.TimestampNTZType()
+    if kind == "Int" and not logical["isSigned"] and logical["bitWidth"] >= 32:
+        return T.LongType() if logical["bitWidth"] == 32 else T.DecimalType(20, 0)
+    if kind == "Decimal":
+        return T.DecimalType(column.precision, column.scale) if column.precision <= 38 else None
+    if kind == "Date":
+        return T.DateType()
+    return _PHYSICAL_TYPES.get(column.physical_type) if kind in ("None", "Int", "String", "Enum") else None
+
+
+def _open_alike(source: Source, files: list[Entry], layout: _Layout) -> RawTable:
+    label = source.label(files)
+    frame, header = _rows(source, files, layout)
+    written = {each.name: each for each in layout.columns}
+    described = f"Delta table, version {source.delta.version}" if source.delta else "Parquet"
+    note = ""
+    for index in source.matcher.columns(header, label).positions.values():
+        if (column := written.get(header[index])) is None:
+            continue
+        if column.read_as is None and not pa.types.is_null(column.written):
+            raise InputError(
+                f"{label}, column {column.name}: its type, {column.written}, cannot be read. Export it as text."
+            )
         name, read = f"c{index}", frame.schema[index].dataType
-        if written is not None and pa.types.is_timestamp(written) and not isinstance(read, T.TimestampNTZType):
-            instant = written.tz is not None or isinstance(read, T.TimestampType)
-            zone = (source.settings.time_zone or written.tz or "UTC") if instant else "UTC"
+        if pa.types.is_timestamp(column.written) and not isinstance(read, T.TimestampNTZType):
+            instant = column.written.tz is not None or isinstance(read, T.TimestampType)
+            zone = (source.settings.time_zone or column.written.tz or "UTC") if instant else "UTC"
             frame = frame.withColumn(name, _day(F.col(name), read, zone))
-            layout = f"Parquet, timestamps taken as days in {zone}" if instant else layout
-    return from_columns(frame, header, source.matcher, source.label(files), layout)
+            note = f", timestamps taken as days in {zone}" if instant else note
+    return from_columns(frame, header, source.matcher, label, described + note)
+
+
+def _rows(source: Source, files: list[Entry], layout: _Layout) -> tuple[DataFrame, list[str]]:
+    """The columns as c0, c1 and so on, then FILE; and their names. One that cannot be read is null."""
+    partitions = list(source.delta.files[files[0]]) if source.delta else []
+    stored = [each for each in layout.columns if each.name not in partitions]
+    schema = T.StructType([T.StructField(each.name, each.read_as) for each in stored if each.read_as])
+    origin = [source.origin(files).alias(FILE), F.col("_metadata.file_name").alias(_NAME)]
+    if layout.is_brotli:
+        frame = _by_arrow(
+            source.reader(files).format("binaryFile").load(source.paths(files)).select("*", *origin), schema
+        )
+    else:
+        frame = source.reader(files).schema(schema).parquet(*source.paths(files)).select("*", *origin)
+    header = frame.columns[: -len(origin)]
+    frame = frame.toDF(*(f"c{index}" for index in range(len(header))), FILE, _NAME)
+    if source.delta and partitions:
+        values = [(quote(file.name), *source.delta.files[file].values()) for file in files]
+        ddl = ", ".join(f"c{index} string" for index in range(len(header), len(header) + len(partitions)))
+        frame = frame.join(F.broadcast(local_frame(source.spark, values, f"{_NAME} string, {ddl}")), _NAME, "left")
+        header += partitions
+    unread = [each.name for each in stored if not each.read_as and each.name not in header]
+    cells = [f"c{index}" for index in range(len(header))]
+    nulls = [f"string(NULL) AS c{index}" for index in range(len(header), len(header) + len(unread))]
+    return frame.selectExpr(*cells, *nulls, FILE), header + unread
+
+
+def _by_arrow(files: DataFrame, schema: T.StructType) -> DataFrame:
+    """Spark has no Brotli codec, so its tasks hand each file's bytes to Arrow. The columns after `content` are kept."""
+    kept = [each for each in files.schema.fields[files.columns.index("content") + 1 :] if each.name not in schema.names]
+    wanted = to_arrow_schema(schema)
+
+    def unpacked(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            for index, content in enumerate(batch["content"]):
+                for rows in pq.ParquetFile(io.BytesIO(content.as_py())).iter_batches(columns=wanted.names):
+                    columns = [rows[each.name].cast(each.type, safe=False) for each in wanted]
+                    columns += [pa.repeat(batch[each.name][index], len(rows)) for each in kept]
+                    yield pa.RecordBatch.from_arrays(columns, [*wanted.names, *(each.name for each in kept)])
+
+    return files.mapInArrow(
+        unpacked, T.StructType([*schema, *(T.StructField(each.name, each.dataType) for each in kept)])
+    )
 
 
 def _day(column: Column, read: T.DataType, zone: str) -> Column:

@@ -1,12 +1,17 @@
 """Finds the files of an input table."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from pyspark.sql import DataFrameReader, SparkSession
+from pyspark.sql import Column, DataFrameReader, SparkSession
+from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings, InputError, examples
 from arca_spark.settings.input import InputSettings, TableSource
-from arca_spark.tables.schemas import HeaderMatcher, Table
+from arca_spark.tables.read.delta import LOG, DeltaTable, read_delta, refuse_other_formats, refuse_part_of_table
+from arca_spark.tables.read.dialect import looks_like_table
+from arca_spark.tables.read.header import HeaderMatcher
+from arca_spark.tables.schemas import Table
 from arca_spark.tables.storage import Entry, Storage, is_uri, locate
 
 FORMATS = {
@@ -15,6 +20,13 @@ FORMATS = {
     "workbook": (".xlsx", ".xlsm", ".xls"),
 }
 _ENDINGS = tuple(ending for endings in FORMATS.values() for ending in endings)
+_PEEK_BYTES = 2**16
+# Hadoop takes the colon in a file's name for that of a URI when it expands patterns or looks for a checksum file.
+_FOR_COLONS = {
+    "__globPaths__": "false",
+    "fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem",
+    "fs.file.impl.disable.cache": "true",
+}
 
 
 @dataclass(frozen=True)
@@ -36,80 +48,142 @@ class Source:
     def encoding(self) -> str | None:
         return self.own.encoding or self.settings.encoding
 
+    @cached_property
+    def delta(self) -> DeltaTable | None:
+        if not self.root.is_folder:
+            return None
+        refuse_part_of_table(self.storage, self.root.path)
+        return read_delta(self.storage, self.root.path) if self.storage.stat(f"{self.root.path}/{LOG}") else None
+
     def files(self) -> dict[str, list[Entry]]:
         """The table's files by format."""
+        if self.delta:
+            return {"parquet": list(self.delta.files)} if self.delta.files else {}
         files = self._walk(self.root)
         empty = [file.name for file in files if file.size == 0]
         if empty and len(empty) < len(files):
             self.found.warn(f"{self.root.name}: {examples(empty)} empty and not used.")
             files = [file for file in files if file.size]
-        if strangers := [file.name for file in files if not file.name.lower().endswith(_ENDINGS)]:
+        formats = {file: self._format(file) for file in files}
+        if strangers := [file.name for file in files if formats[file] is None]:
             self.found.warn(
                 f"{self.root.name}: {examples(strangers)} not read. Tables end in .csv, .tsv, .parquet or .xlsx."
             )
-        return {
-            kind: alike
-            for kind, endings in FORMATS.items()
-            if (alike := [file for file in files if file.name.lower().endswith(endings)])
-        }
+        return {kind: alike for kind in FORMATS if (alike := [file for file in files if formats[file] == kind])}
 
     def _walk(self, entry: Entry) -> list[Entry]:
         if not entry.is_folder:
             return [entry]
-        visible = [child for child in self.storage.children(entry.path) if not child.name.startswith(("_", ".", "~$"))]
+        children = self.storage.children(entry.path)
+        refuse_other_formats(self.storage, entry, children)
+        visible = [child for child in children if not child.name.startswith(("_", ".", "~$"))]
         return [file for child in visible for file in self._walk(child)]
+
+    def _format(self, file: Entry) -> str | None:
+        """By its ending. Hive and Trino write files without one, whose first bytes then tell."""
+        for kind, endings in FORMATS.items():
+            if file.name.lower().endswith(endings):
+                return kind
+        if "." in file.name.removesuffix(".gz") and file != self.root:
+            return None
+        start = self.storage.read(file.path, 0, _PEEK_BYTES)
+        if start.startswith(b"PAR1"):
+            return "parquet"
+        if start.startswith((b"ORC\n", b"ORC\x11", b"Obj\x01")):
+            raise InputError(f"{self.label([file])} is an ORC or Avro file. Export the table as Parquet or CSV.")
+        return "text" if file == self.root or looks_like_table(start, file.name, self.matcher) else None
 
     def label(self, files: list[Entry]) -> str:
         """How messages name these files."""
-        if len(files) > 1:
+        if len(files) > 1 or self.delta:
             return self.root.name + "/"
         return self.root.name + files[0].path.removeprefix(self.root.path)
 
-    def reader(self) -> DataFrameReader:
-        if not self.root.is_folder:
-            return self.spark.read
-        return self.spark.read.option("basePath", self.storage.for_spark(self.root.path))
+    def origin(self, files: list[Entry]) -> Column:
+        """The file of each row that `reader` returns: its URI, or its label if it is read alone."""
+        return F.col("_metadata.file_path") if self.label(files).endswith("/") else F.lit(self.label(files))
+
+    def reader(self, files: list[Entry]) -> DataFrameReader:
+        reader = self.spark.read.options(**_FOR_COLONS) if self._have_colons(files) else self.spark.read
+        if self.delta:
+            # The log has the partitions' values, whatever the folders are called.
+            return reader.option("recursiveFileLookup", True)
+        return reader.option("basePath", self.storage.for_spark(self.root.path)) if self.root.is_folder else reader
 
     def paths(self, files: list[Entry]) -> list[str]:
-        return [self.storage.for_spark_reader(file.path) for file in files]
+        spelled = self.storage.for_spark if self._have_colons(files) else self.storage.for_spark_reader
+        return [spelled(file.path) for file in files]
+
+    @staticmethod
+    def _have_colons(files: list[Entry]) -> bool:
+        return any(":" in file.path.split("/", 3)[-1] if is_uri(file.path) else ":" in file.path for file in files)
+
+
+@dataclass(frozen=True)
+class InputPlace:
+    """What --input names: a folder of tables, or one table."""
+
+    spark: SparkSession
+    storage: Storage
+    folder: str
+    entries: list[Entry]
+    # The one table that it names, if so, and that table's name.
+    single: Entry | None
+    single_name: str
+
+    def source(self, table: Table, settings: InputSettings, found: Findings) -> Source | None:
+        own = table_settings(settings, table)
+        storage = self.storage
+        if self.single and table.name == self.single_name:
+            root: Entry | None = self.single
+        elif own.path:
+            path = own.path if is_uri(own.path) or own.path.startswith("/") else f"{self.folder}/{own.path}"
+            storage, path = locate(self.spark, path)
+            if (root := storage.stat(path)) is None:
+                raise InputError(f"{path} does not exist. Correct input.tables.{table.name}.path.")
+        else:
+            root = self._by_name(table)
+        return Source(self.spark, storage, root, HeaderMatcher(table, own.columns), settings, found) if root else None
+
+    def _by_name(self, table: Table) -> Entry | None:
+        hits = [entry for entry in self.entries if _is_named(entry, table.name)]
+        if len(hits) > 1:
+            raise InputError(
+                f"{self.folder} has the table {table.name} more than once: {examples(hit.name for hit in hits)}. "
+                f"Keep one, or choose with input.tables.{table.name}.path."
+            )
+        if not hits and table.required and self.single:
+            raise InputError(
+                f"--input names the one table {self.single.name}, and this command also needs {table.name}. "
+                f"Name a folder that holds both, or set input.tables.{table.name}.path."
+            )
+        if not hits and table.required:
+            raise InputError(
+                f"{self.folder} has no {table.name} table. Add {table.name}.csv (or .tsv, .parquet, .xlsx, or a folder "
+                f"{table.name}/), or set input.tables.{table.name}.path."
+            )
+        return hits[0] if hits else None
+
+
+def find_input(spark: SparkSession, path: str, main_table: str = "sales") -> InputPlace:
+    """One file, or a folder that is itself a table, is the `main_table` unless it is named like another history."""
+    storage, path = locate(spark, path)
+    entry = storage.stat(path)
+    if entry is None:
+        raise InputError(f"The input {path} does not exist. Check --input.")
+    entries = storage.children(entry.path)
+    has_tables = any(_is_named(each, name) for each in entries for name in ("sales", "retail", "aggregates"))
+    is_table = any(each.name in (LOG, "_SUCCESS") for each in entries) or entry.name.lower().endswith(_ENDINGS)
+    if entry.is_folder and (has_tables or not is_table):
+        return InputPlace(spark, storage, path, entries, None, main_table)
+    name = next((name for name in ("retail", "aggregates") if _is_named(entry, name)), main_table)
+    return InputPlace(spark, storage, path.rpartition("/")[0], [], entry, name)
+
+
+def _is_named(entry: Entry, table: str) -> bool:
+    name = entry.name.lower().replace(" ", "_").replace("-", "_")
+    return name in [table + ending for ending in _ENDINGS] or (name == table and entry.is_folder)
 
 
 def table_settings(settings: InputSettings, table: Table) -> TableSource:
     return next((own for name, own in settings.tables.items() if name == table.name), TableSource())
-
-
-def find_source(
-    spark: SparkSession, folder: str, table: Table, settings: InputSettings, found: Findings
-) -> Source | None:
-    own = table_settings(settings, table)
-    if own.path:
-        path = own.path if is_uri(own.path) or own.path.startswith("/") else f"{folder}/{own.path}"
-        storage, path = locate(spark, path)
-        root = storage.stat(path)
-        if root is None:
-            raise InputError(f"{path} does not exist. Correct input.tables.{table.name}.path.")
-    else:
-        storage, path = locate(spark, folder)
-        root = _by_name(storage.children(path), table, path)
-    return Source(spark, storage, root, HeaderMatcher(table, own.columns), settings, found) if root else None
-
-
-def _by_name(entries: list[Entry], table: Table, folder: str) -> Entry | None:
-    names = [table.name + ending for ending in _ENDINGS]
-    hits = [
-        entry
-        for entry in entries
-        for name in [entry.name.lower().replace(" ", "_").replace("-", "_")]
-        if name in names or (name == table.name and entry.is_folder)
-    ]
-    if len(hits) > 1:
-        raise InputError(
-            f"{folder} has the table {table.name} more than once: {examples(hit.name for hit in hits)}. "
-            f"Keep one, or choose with input.tables.{table.name}.path."
-        )
-    if not hits and table.required:
-        raise InputError(
-            f"{folder} has no {table.name} table. Add {table.name}.csv (or .tsv, .parquet, .xlsx, or a folder "
-            f"{table.name}/), or set input.tables.{table.name}.path."
-        )
-    return hits[0] if hits else None

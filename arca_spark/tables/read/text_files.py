@@ -17,6 +17,8 @@ from arca_spark.tables.storage import Entry
 SPLIT_ABOVE_BYTES = 16 * 2**20
 # It also takes three times the work, because the parser ends each line with an exception.
 SPLIT_ABOVE_CORES = 3
+# No row of data begins with so many cells of a heading. To compare hundreds would overflow Spark's stack.
+_TELLING_CELLS = 8
 
 
 def open_text(source: Source, files: list[Entry]) -> list[RawTable]:
@@ -33,7 +35,7 @@ def _open_alike(source: Source, files: list[Entry], dialect: Dialect) -> RawTabl
     size = max(file.size for file in files)
     large = size > SPLIT_ABOVE_BYTES and cores(source.spark) > SPLIT_ABOVE_CORES
     by_line = large and dialect.encoding == "utf-8" and not dialect.has_quotes
-    reader = source.reader().options(
+    reader = source.reader(files).options(
         sep=dialect.delimiter,
         encoding=java_charset(dialect.encoding),
         escape=dialect.escape,
@@ -52,7 +54,7 @@ def _open_alike(source: Source, files: list[Entry], dialect: Dialect) -> RawTabl
     frame = frame.select(
         *cells,
         *(frame[index] for index in range(len(cells) + 2, len(frame.columns))),
-        (F.col("_metadata.file_name") if len(files) > 1 else F.lit("")).alias(FILE),
+        source.origin(files).alias(FILE),
         F.when(F.col(OVERFLOW).isNotNull(), F.concat_ws(dialect.delimiter, *cells, OVERFLOW)).alias(OVERFLOW),
     )
     rows = _without_headings(frame, cells, dialect)
@@ -63,7 +65,8 @@ def _open_alike(source: Source, files: list[Entry], dialect: Dialect) -> RawTabl
 def _without_headings(frame: DataFrame, cells: list[str], dialect: Dialect) -> DataFrame:
     """Drops titles and the header by their text, which also finds them where files were concatenated."""
     for heading in (*dialect.titles, dialect.header):
-        same = [_equals(name, text) for name, text in zip(cells, heading, strict=False) if text]
+        texts = [(name, text) for name, text in zip(cells, heading, strict=False) if text]
+        same = [_equals(name, text) for name, text in texts[:_TELLING_CELLS]]
         if len(heading) < len(cells):
             same.append(F.col(cells[len(heading)]).isNull())
         if same:

@@ -24,12 +24,14 @@ def _open(source: Source, file: Entry) -> RawTable:
     sheet, rows = _choose_sheet(source, _sheets(source, file), label)
     start = _header_row(source, rows)
     header, body = [_text(cell) or "" for cell in rows[start]], rows[start + 1 :]
-    positions = source.matcher.positions(header, label)
+    columns = source.matcher.columns(header, label)
+    figures = [[columns.positions[name]] for name in source.matcher.table.named("number") if name in columns.positions]
     # A column of real numbers stays numbers: as text, 1.234 would be open to doubt.
     numeric = {
-        positions[name]
-        for name in source.matcher.table.named("number")
-        if name in positions and not any(isinstance(row[positions[name]], str) and row[positions[name]] for row in body)
+        index
+        for together in [*figures, columns.dated]
+        if not any(isinstance(row[index], str) and row[index] for row in body for index in together)
+        for index in together
     }
     values = [[_number(cell) if i in numeric else _text(cell) for i, cell in enumerate(row)] for row in body]
     ddl = ", ".join(f"c{index} {'double' if index in numeric else 'string'}" for index in range(len(header)))
@@ -69,7 +71,7 @@ def _choose_sheet(source: Source, sheets: dict[str, list[list[Any]]], label: str
 
 
 def _fit(source: Source, row: list[Any]) -> int:
-    return source.matcher.count([str(cell) for cell in row])
+    return source.matcher.count([_text(cell) or "" for cell in row])
 
 
 def _header_row(source: Source, rows: list[list[Any]]) -> int:

@@ -1,0 +1,126 @@
+"""Finds a table's columns in somebody's header."""
+
+import difflib
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from arca_spark.errors import InputError, examples
+from arca_spark.tables.dates import is_date
+from arca_spark.tables.schemas import Field, Table, plain
+
+_PRODUCT = "sku item product article material ean upc gtin partnumber stockcode productname itemname uniqueid"
+_ID_ENDINGS = ("", "id", "code", "no", "nr", "nbr", "number")
+_QUANTITY = "quantity qty volume unit pieces"
+# Other names that columns go by, without case, spacing and punctuation.
+_USUAL_NAMES = {
+    "date": "day week month period ds dt datetime timestamp orderdate salesdate saledate invoicedate transactiondate "
+    "weekstart weekstarting weekbeginning weekcommencing weekend weekending weekenddate weekendingdate weekstartdate "
+    "monthend monthending periodstart periodend yearmonth yearweek isoweek datum fecha 日付",
+    "asin": " ".join(f"{name}{ending}" for name in _PRODUCT.split() for ending in _ID_ENDINGS) + " artikel 商品コード",
+    "units": f"{_QUANTITY} y sales sold demand unitssold unitsales qtysold quantitysold salesqty salesquantity "
+    "salesunits unitsordered orderquantity forecast forecastunits menge cantidad 数量",
+    "country": "countrycode countryname land",
+    "channel": " ".join(
+        f"{name}{ending}"
+        for name in ("store", "shop", "location", "branch", "outlet")
+        for ending in (*_ID_ENDINGS, "name")
+    )
+    + " saleschannel market marketplace",
+    "price": "unitprice averageprice avgprice sellingprice sellprice",
+    "program": "category productgroup",
+    "accessory_asin": "accessory accessorysku accessoryid",
+    "device_asin": "device devicesku deviceid",
+    "vlt_days": "leadtime leadtimedays leaddays",
+    "on_hand": f"{_QUANTITY} units stock inventory stockonhand",
+    "promotion": "promo promotiontype promotype",
+    "retailer": "customer account",
+}
+# Headings that are dates show that these run across the columns, if there are at least so many.
+_FEWEST_DATED_COLUMNS = 2
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Where a table's columns are in a header."""
+
+    positions: dict[str, int]
+    # The columns that went by another name than ours, or than the one that the settings give.
+    guessed: list[str] = field(default_factory=list)
+    # Where dates run across: the columns that have a date for a heading, and the table's measure for values.
+    dated: list[int] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class HeaderMatcher:
+    """`renamed` has our name of a column, then the user's."""
+
+    table: Table
+    renamed: Mapping[str, str]
+
+    def __post_init__(self) -> None:
+        names = [each.name for each in self.table.fields]
+        for name in self.renamed:
+            if name not in names:
+                raise InputError(
+                    f"Setting input.tables.{self.table.name}.columns names {name!r}, which is not one of "
+                    f"{', '.join(names)}. Put our name first and yours second."
+                )
+
+    def count(self, header: Sequence[str]) -> int:
+        """How much a row looks like the table's header."""
+        present = {plain(cell) for cell in header}
+        named = sum(bool(present & {plain(self._wanted(each)), *self._usual(each)}) for each in self.table.fields)
+        return named + 2 * (2 * len(self._dated(header)) > len(present))
+
+    def columns(self, header: Sequence[str], file: str) -> Columns:
+        names = [plain(cell) for cell in header]
+        dated = self._dated(header)
+        fields = [each for each in self.table.fields if not (dated and each.name in ("date", self.table.measure))]
+        exact = {each: [i for i, name in enumerate(names) if name == plain(self._wanted(each))] for each in fields}
+        taken = {index for hits in exact.values() for index in hits}
+        found = Columns({}, dated=dated)
+        problems = []
+        for each in fields:
+            hits = exact[each] or [i for i, name in enumerate(names) if name in self._usual(each) and i not in taken]
+            if not hits and each.name == "asin" and dated and dated[0] == 1 and 0 not in taken:
+                # A pivot table has its products in its one column before the dates, under any heading.
+                hits = [0]
+            if len(hits) == 1:
+                found.positions[each.name] = hits[0]
+                found.guessed.extend([] if exact[each] else [each.name])
+            elif exact[each]:
+                problems.append(f"{file}: the column {self._wanted(each)!r} appears {len(hits)} times. Keep one.")
+            elif hits and not each.gaps:
+                problems.append(
+                    f"{file}: {examples(header[i] for i in hits)} could each be the column {each.name!r}. "
+                    f"Choose with {' or '.join(self.flag(each.name, header[i]) for i in hits)}"
+                )
+            elif each.required or each.name in self.renamed:
+                close = difflib.get_close_matches(self._wanted(each), list(header), n=1)
+                problems.append(
+                    f"{file}: no column {self._wanted(each)!r} among {[cell[:40] for cell in header[:20]]}. "
+                    f"Rename yours, or give {self.flag(each.name, close[0] if close else 'NAME')}"
+                )
+        if problems:
+            raise InputError(*problems)
+        return found
+
+    def flag(self, ours: str, theirs: str) -> str:
+        """The words to paste that name a column."""
+        return f"--set {shlex.quote(f'input.tables.{self.table.name}.columns.{ours}={theirs}')}"
+
+    def _wanted(self, column: Field) -> str:
+        return self.renamed.get(column.name, column.name)
+
+    def _usual(self, column: Field) -> list[str]:
+        """An optional column that would change the result unnoticed is not guessed, except for the price of sales."""
+        is_open = column.name not in self.renamed and (not column.gaps or self.table.name == "sales")
+        return [plain(name) for name in _USUAL_NAMES.get(column.name, "").split()] if is_open else []
+
+    def _dated(self, header: Sequence[str]) -> list[int]:
+        has_date = plain(self.renamed.get("date", "date")) in map(plain, header)
+        if has_date or not self.table.measure or self.table.name in ("retail", "promotions"):
+            return []
+        dated = [index for index, cell in enumerate(header) if len(cell) > len("2025") and is_date(cell)]
+        return dated if len(dated) >= _FEWEST_DATED_COLUMNS else []
