@@ -9,15 +9,19 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings, examples
+from arca_spark.runtime.periods import Calendar, Days
 from arca_spark.settings.input import InputSettings
+from arca_spark.tables.check.bookings import make_units_sold
 from arca_spark.tables.check.catalog import checked_catalog
-from arca_spark.tables.check.dated import DatedTable
+from arca_spark.tables.check.dated import DatedTable, in_markets
 from arca_spark.tables.check.identifiers import spellings_of, with_markets
 from arca_spark.tables.check.merging import SIGNED, one_row_per_key
+from arca_spark.tables.check.overlaps import drop_copies
 from arca_spark.tables.check.plans import checked_plan
 from arca_spark.tables.check.sales import Sales, checked_sales
 from arca_spark.tables.check.spreading import at_period_start, in_each_market, with_periods
 from arca_spark.tables.check.tally import key_of, tally
+from arca_spark.tables.check.totals import drop_total_markets, drop_total_products
 from arca_spark.tables.dates import usual_span
 from arca_spark.tables.inputs import Inputs, TableSummary
 from arca_spark.tables.parse.parsing import Parser, SurveyedTable
@@ -61,6 +65,11 @@ def check(
             inputs.summaries[name] = (
                 _dated_summary(dated[name]) if name in dated else _small_summary(table, small[name])
             )
+        for each in dated.values():
+            drop_copies(each)
+        if "sales" in dated:
+            make_units_sold(dated["sales"])
+            _drop_totals(inputs, dated)
         _add_dated(inputs, dated)
         found.raise_problems()
     except BaseException:
@@ -92,6 +101,23 @@ def _counted(
     }
 
 
+def _drop_totals(inputs: Inputs, dated: dict[str, DatedTable]) -> None:
+    """What is a total in sales is one in every table."""
+    sales = dated["sales"]
+    if sales.own.totals == "keep":
+        return
+    asins = drop_total_products(sales, inputs.products)
+    inputs.products = inputs.products[~inputs.products["asin"].isin(asins)]
+    pairs = inputs.compatibility
+    inputs.compatibility = pairs[~(pairs["accessory_asin"].isin(asins) | pairs["device_asin"].isin(asins))]
+    markets = drop_total_markets(sales)
+    for table in dated.values():
+        if {group[:2] for group in table.counted.dates} & set(markets):
+            table.mend(table.lines.where(~in_markets(markets)))
+    gone = {country for country, _ in markets} - {group[0] for group in sales.counted.dates}
+    inputs.countries = [country for country in inputs.countries if country not in gone]
+
+
 def _add_dated(inputs: Inputs, dated: dict[str, DatedTable]) -> None:
     """Sales come first, because the other tables take their markets and periods from them."""
     sales = None
@@ -103,7 +129,9 @@ def _add_dated(inputs: Inputs, dated: dict[str, DatedTable]) -> None:
         inputs.corrections = sales.corrections
         inputs.calendars = {market: dating.calendar for market, dating in sales.datings.items()}
     for name, table in dated.items():
-        if name in PLANS:
+        if not table.counted.dates:
+            table.found.warn(f"{table.label} has rows only for markets that are totals, and was not used.")
+        elif name in PLANS:
             inputs.plans[name] = checked_plan(table, sales)
         elif name != "sales":
             inputs.frames[name], inputs.days[name] = _checked_history(table, sales)
@@ -116,6 +144,7 @@ def _checked_history(table: DatedTable, sales: Sales | None) -> tuple[DataFrame,
     dates = table.counted.dates
     days = {day for each in dates.values() for day in each}
     lines = table.lines
+    calendar: Calendar = Days()
     repeated = table.counted.total("repeated") > 0
     if table.name != "stock" and (table.own.grain or table.dated_by == "last"):
         calendar = max((each.calendar for each in table.datings(fewest=2).values()), key=lambda each: each.per_year)
@@ -125,6 +154,9 @@ def _checked_history(table: DatedTable, sales: Sales | None) -> tuple[DataFrame,
         days = starts
     rows = one_row_per_key(table.name, lines, repeated)
     rows = table.held(rows) if repeated else rows
+    if table.name == "retail":
+        # Rows with a version are plans, and no part of the history.
+        days &= {calendar.floor(day) for group, each in dates.items() if group[2] is None for day in each}
     return in_each_market(rows, {group[:2] for group in dates}, list(sales.datings) if sales else []), sorted(days)
 
 

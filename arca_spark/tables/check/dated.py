@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings, examples
 from arca_spark.settings.input import TableSource
@@ -98,6 +99,11 @@ class DatedTable:
             groups = [group for group in datings if datings[group] == dating]
             if dating != DAILY:
                 self.details.append(f"by {dating}" + (f" in {market_names(groups)}" if len(kinds) > 1 else ""))
+
+
+def in_markets(markets: Iterable[tuple[str, str]]) -> Column:
+    """True on the rows of these markets."""
+    return F.concat_ws("\0", "country", "channel").isin(["\0".join(market) for market in markets])
 
 
 def market_names(markets: Iterable[tuple[str, str] | Group]) -> str:

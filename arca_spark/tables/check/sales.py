@@ -12,6 +12,7 @@ from arca_spark.tables.check.dated import DatedTable, market_names
 from arca_spark.tables.check.grain import DAILY, Dating, coarse_stretch
 from arca_spark.tables.check.last_period import why_partial
 from arca_spark.tables.check.merging import one_row_per_key
+from arca_spark.tables.check.reversals import reversal_corrections
 from arca_spark.tables.check.spreading import at_period_start, with_periods
 from arca_spark.tables.check.tally import Group
 from arca_spark.tables.inputs import Market
@@ -47,7 +48,8 @@ def checked_sales(table: DatedTable) -> Sales:
     starts = sorted({calendar.floor(day) for calendar, day in labels})
     end = max(calendars[group].floor(days[-1], 1) for group, days in dates.items()) - DAY
     _report_lone_last_day(table, starts, {dating.calendar.grain for dating in datings.values()})
-    return Sales(rows, {group[:2]: datings[group] for group in dates}, starts, end)
+    by_market = {group[:2]: datings[group] for group in dates}
+    return Sales(rows, by_market, starts, end, reversal_corrections(table, lines, rows))
 
 
 def _datings(table: DatedTable) -> dict[Group, Dating]:

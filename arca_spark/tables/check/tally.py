@@ -21,8 +21,12 @@ Group = tuple[str, str, date | None]
 SLOTS = [f"slot_{number}" for number in range(5)]
 # A series' slots of all months are folded into this many sums. It is a prime, so that monthly rows reach them all.
 _FOLDS = 23
-_ITEMS = {"promotions": ["asin", "promotion"], "signals": ["asin", "signal"], "retail": ["retailer", "asin"]}
-_ITEMS["aggregates"] = ["series"]
+_ITEMS = {
+    "promotions": ["asin", "promotion"],
+    "signals": ["asin", "signal"],
+    "retail": ["retailer", "asin"],
+    "aggregates": ["series"],
+}
 _COUNTS = ("lines", "repeated", "negative", "positive", "digest", "varying", "rising")
 
 

@@ -14,10 +14,10 @@ from arca_spark.tables.parse.parsing import Parser
 from arca_spark.tables.parse.survey import Survey
 from arca_spark.tables.read.raw import RawTable, trimmed
 
-_TOTAL = (
+TOTAL_WORDS = (
     "totals?|totale|totaal|sum|summe|somme|suma|gesamt|gesamtsumme|gesamtergebnis|итого|всего|合計|総計|小計|合计|总计"
 )
-_ONLY_TOTAL = rf"(?iu)^\W*(grand|sub)?[- ]?({_TOTAL})( g[eé]n[eé]ral)?\W*$"
+_ONLY_TOTAL = rf"(?iu)^\W*(grand|sub)?[- ]?({TOTAL_WORDS})( g[eé]n[eé]ral)?\W*$"
 _DIGIT = r"\p{Nd}"
 # With more spellings that are no dates, the column is wrong and not a few rows.
 _MOST_ODD_DATES = 5000
@@ -83,7 +83,7 @@ def _kind(cells: dict[str, Column], keys: list[str], figures: list[str], is_date
     is_remark = no_figure & (~matches("date", _DIGIT) | (no_names & matches("date", r"\p{L}{2}.* ")))
     # Where dates run across, a row of units has words under every date, and no name.
     is_remark |= no_figure & no_names & reduce(or_, (matches(name, r"\p{L}") for name in figures), F.lit(False))
-    return F.when(named | matches("date", f"(?iu){_TOTAL}"), _NAMED).when(is_remark, _REMARK).otherwise(_UNNAMED)
+    return F.when(named | matches("date", f"(?iu){TOTAL_WORDS}"), _NAMED).when(is_remark, _REMARK).otherwise(_UNNAMED)
 
 
 def _measure(parser: Parser, raw: RawTable, survey: Survey) -> Column:

@@ -1,0 +1,118 @@
+"""Finds sales that are booked below zero or as running totals, and turns them into units sold."""
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from arca_spark.runtime.columns import MARKET, SERIES
+from arca_spark.tables.check.dated import DatedTable, in_markets, market_names
+from arca_spark.tables.check.tally import SLOTS
+from arca_spark.tables.inputs import Market
+
+# Returns never outnumber sales four to one, over this many rows of a market or four times as many of one month.
+NEGATIVE_SHARE = 0.8
+FEWEST_NEGATIVES = 5
+# A product's month rises from its lowest figure to its highest by chance once in twelve times, if it has four rows.
+RISING_SHARE = 0.85
+FEWEST_RISING = 6
+# Figures that only rise and end below this multiple of their start may be sales that grow very smoothly.
+SMOOTH_GROWTH = 3
+_RESTARTS = {"year_to_date": "YEAR", "month_to_date": "MONTH", "week_to_date": "WEEK"}
+
+
+def make_units_sold(table: DatedTable) -> None:
+    units_are = table.own.units_are
+    if units_are in (None, "negative"):
+        _turn_signs(table)
+    if units_are is None:
+        _report_running_totals(table)
+    elif units_are not in ("sales", "negative"):
+        table.mend(_differences(table, _RESTARTS.get(units_are)))
+        table.details.append(f"differences of {units_are.replace('_', ' ')} figures")
+
+
+def _mostly_negative(counts: pd.DataFrame, fewest: int) -> pd.Series:
+    return counts["negative"] >= (NEGATIVE_SHARE * (counts["negative"] + counts["positive"])).clip(lower=fewest)
+
+
+def _turn_signs(table: DatedTable) -> None:
+    counts = table.counted.months.groupby(MARKET)[["negative", "positive"]].sum()
+    is_told = table.own.units_are == "negative"
+    as_returns = f"If they are returns, give {table.flag('units_are', 'sales')}"
+    below = counts["negative"] > counts["positive"]
+    evident = _mostly_negative(counts, FEWEST_NEGATIVES)
+    if not is_told and evident.any() and (counts["positive"][~below] >= FEWEST_NEGATIVES).any():
+        table.found.problem(
+            f"{table.label}, column units: nearly all rows of {market_names(counts.index[evident])} are negative, "
+            f"unlike the others. {as_returns}; if they are sales with the sign turned, "
+            f"{table.flag('units_are', 'negative')}."
+        )
+        return
+    if (is_told or evident.any()) and below.any():
+        turned = in_markets(list(counts.index[below]))
+        units = F.when(turned, 0 - F.col("units")).otherwise(F.col("units"))
+        price = F.when(turned, F.abs("price")).otherwise(F.col("price"))
+        table.mend(table.lines.withColumns({"units": units, "price": price}))
+        if not is_told:
+            table.found.warn(
+                f"{table.label}, column units: nearly all rows are negative, so they were taken for sales with the "
+                f"sign turned, and the positive ones for returns. {as_returns}."
+            )
+    months = table.counted.months
+    if len(odd := months[_mostly_negative(months, 4 * FEWEST_NEGATIVES)]):
+        first = odd.iloc[0]
+        table.found.problem(
+            f"{table.label}, column units: in {first['month']:%B %Y} nearly all rows of "
+            f"{market_names([tuple(first[MARKET])])} have the opposite sign to the rest, as if sales were booked as "
+            f"negatives. Give all rows one sign. {as_returns}."
+        )
+
+
+def running_markets(months: pd.DataFrame) -> dict[Market, bool]:
+    """The markets whose figures look like running totals, and whether that is beyond doubt. See Tally.months."""
+    found = {}
+    months = months.assign(mean=months[SLOTS].sum(axis=1) / months["lines"])
+    for market, own in months.groupby(MARKET):
+        means = own["mean"].to_numpy()
+        if own["rising"].sum() >= max(FEWEST_RISING, RISING_SHARE * own["varying"].sum()):
+            found[market] = not (np.all(np.diff(means) >= 0) and means[-1] < SMOOTH_GROWTH * means[0])
+        elif not own["varying"].any() and _accumulates(own[SLOTS].sum(axis=1).to_numpy()):
+            found[market] = True
+    return found
+
+
+def _accumulates(totals: np.ndarray) -> bool:
+    """Whether monthly totals rise unevenly from about one month's worth, and fall at most once a year to that."""
+    steps = np.diff(totals)
+    falls = np.flatnonzero(steps <= 0)
+    if len(steps) < 2 * FEWEST_RISING - 1 or len(set(falls % 12)) > 1 or len(set(steps[steps > 0])) < 2:
+        return False
+    starts = totals[falls + 1] if len(falls) else totals[:1]
+    return bool(np.all(starts <= SMOOTH_GROWTH * np.median(steps)) and steps[-1] < 10 * np.median(steps[:3]))
+
+
+def _report_running_totals(table: DatedTable) -> None:
+    if not (markets := running_markets(table.counted.months)):
+        return
+    report = table.found.problem if any(markets.values()) else table.found.warn
+    report(
+        f"{table.label}, column units: the figures of {market_names(markets)} only rise, like running totals "
+        f"(cumulative sales). If all rows are such, give {table.flag('units_are', 'running_total')} (or year_to_date, "
+        f"month_to_date); if they are each period's sales, {table.flag('units_are', 'sales')}."
+    )
+
+
+def _differences(table: DatedTable, restart: str | None) -> DataFrame:
+    """A series' first row is left out, unless the count is known to have started within the table."""
+    totals = table.lines.groupBy("date", *SERIES).agg(F.sum("units").alias("total"), F.max("price").alias("price"))
+    in_order = Window.partitionBy(SERIES).orderBy("date")
+    before = F.lag("total").over(in_order)
+    # Returns take a little off. A fall by more than half is a new start, such as that of a fiscal year.
+    is_new = F.col("total") < before / 2
+    if restart:
+        first = min(days[0] for days in table.counted.dates.values())
+        known_to = F.coalesce(F.lag("date").over(in_order), F.date_sub(F.lit(first), 1))
+        is_new |= F.trunc("date", restart) > known_to
+    units = F.when(is_new, F.col("total")).otherwise(F.col("total") - before)
+    return totals.withColumn("units", units).where("units IS NOT NULL").select(table.lines.columns)
