@@ -13,32 +13,24 @@ has_java() {
   [ "${release:-0}" -ge 17 ]
 }
 
-java_install_command() {
+# Prints this system's command that installs java or chromium, or nothing if its package manager is unknown.
+install_command() {
+  local install java chromium=chromium
   if command -v apt-get >/dev/null; then
-    echo "apt-get update && (apt-get install -y openjdk-17-jre-headless || apt-get install -y default-jre-headless)"
+    install="apt-get update && apt-get install -y"
+    java="openjdk-17-jre-headless || apt-get install -y default-jre-headless"
   elif command -v dnf >/dev/null; then
-    echo "dnf install -y java-21-openjdk-headless"
+    install="dnf install -y" java=java-21-openjdk-headless
   elif command -v apk >/dev/null; then
-    echo "apk add openjdk17-jre-headless"
+    install="apk add" java=openjdk17-jre-headless
   elif command -v pacman >/dev/null; then
-    echo "pacman -S --noconfirm jre17-openjdk-headless"
+    install="pacman -S --noconfirm" java=jre17-openjdk-headless
   elif command -v brew >/dev/null; then
-    echo "brew install --cask temurin@17"
+    install="brew install --cask" java=temurin@17
+  else
+    return 0
   fi
-}
-
-chromium_install_command() {
-  if command -v apt-get >/dev/null; then
-    echo "apt-get update && apt-get install -y chromium"
-  elif command -v dnf >/dev/null; then
-    echo "dnf install -y chromium"
-  elif command -v apk >/dev/null; then
-    echo "apk add chromium"
-  elif command -v pacman >/dev/null; then
-    echo "pacman -S --noconfirm chromium"
-  elif command -v brew >/dev/null; then
-    echo "brew install --cask chromium"
-  fi
+  echo "$install ${!1}"
 }
 
 # Runs a system's install command if it may, and else prints it. Takes what is needed, and the command.
@@ -59,13 +51,13 @@ install_or_explain() {
 
 ensure_java() {
   has_java && return
-  install_or_explain "Spark needs Java 17 or later, on PATH or in JAVA_HOME." "$(java_install_command)"
+  install_or_explain "Spark needs Java 17 or later, on PATH or in JAVA_HOME." "$(install_command java)"
   has_java || { echo "An older Java still comes first. Set JAVA_HOME to Java 17 or later." >&2; exit 1; }
 }
 
 ensure_chromium() {
   command -v "${CHROMIUM:-chromium}" >/dev/null || command -v chromium-browser >/dev/null ||
-    install_or_explain "The report's tests need Chromium, on PATH or in CHROMIUM." "$(chromium_install_command)"
+    install_or_explain "The report's tests need Chromium, on PATH or in CHROMIUM." "$(install_command chromium)"
 }
 
 ensure_environment() {

@@ -2,18 +2,20 @@
 
 from dataclasses import asdict
 from datetime import UTC, date, datetime
+from typing import Any
 
 import pandas as pd
 
 from arca_spark import __version__
-from arca_spark.errors import InputError, examples
+from arca_spark.errors import EXAMPLES_SHOWN, InputError, examples
 from arca_spark.pipelines.demo import SIMULATED_MARK
-from arca_spark.pipelines.job import Outcome, Request, open_job, started_spark
+from arca_spark.pipelines.job import Job, Outcome, Request, open_job, started_spark
 from arca_spark.report import page
 from arca_spark.report.accessories import Budget, accessories
 from arca_spark.report.accuracy import accuracy
 from arca_spark.report.export import by_period
-from arca_spark.report.neighbours import TABLES, Neighbours
+from arca_spark.report.left_out import LeftOut
+from arca_spark.report.neighbours import METRICS_OF, Neighbours
 from arca_spark.report.sections import scenarios
 from arca_spark.scenario.file import checked_name
 from arca_spark.settings import Settings
@@ -25,59 +27,70 @@ from arca_spark.tables.schemas import PRODUCTS_ALONE
 from arca_spark.tables.storage import locate
 
 PAGE = "report.html"
+# An export becomes Python objects this many rows at a time.
+ROWS_AT_ONCE = 10_000
 
 
 def run_report(request: Request, folder: str | None, version: date | None) -> Outcome:
-    published = published_in(started_spark(request.settings, request.progress, runs_models=False), request.output)
-    versions = {day for table in ["forecasts", *TABLES] for day in published.versions(table)}
-    backtests = ["backtest/metrics", *(f"backtest/{prefix}_metrics" for prefix in TABLES.values())]
-    if not versions and not any(published.has(table) for table in backtests):
-        raise InputError(f"{published.root} has nothing to report. Run `arca forecast` first, or check --output.")
-    if version and version not in versions:
-        raise InputError(
-            f"{published.root} has no version {version}. Its newest are {examples(sorted(versions)[-5:])}."
-        )
+    """Writes the page on all that is published up to `version`. `folder` is an input to take product names from."""
+    spark = started_spark(request.settings, request.progress, runs_models=False)
+    _require_something_to_report(published_in(spark, request.output), version)
     with open_job("report", request, None, version or "") as job:
         job.tracker.start()
-        output = job.output
-        left_out: list[str] = []
-        others = Neighbours(output, version or date.max, left_out)
-        version = max((day for day in output.versions("forecasts") if day <= (version or date.max)), default=None)
+        until = version or date.max
+        version = max((day for day in job.output.versions("forecasts") if day <= until), default=None)
         with job.progress.stage("Gathering"):
-            names = _names(output, version, folder, job.settings)
-            sections = [
-                version and scenarios(output, version, left_out),
-                others.devices(),
-                others.sell_in(),
-                others.outlook(version),
-            ]
-            data = {
-                "title": f"Demand forecast, {version}" if version else "Demand forecast",
-                "made": f"Made on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC by arca-spark {__version__}.",
-                "simulated": output.storage.stat(f"{output.root}/input/{SIMULATED_MARK}") is not None,
-                "accessories": version and accessories(output, version, names, Budget(), left_out),
-                "accuracy": accuracy(output, left_out),
-                "sections": [asdict(section) for section in sections if section],
-                "left_out": left_out,
-            }
+            data = _page_data(job, version, until, folder)
         content = page.render(data).encode()
         job.tracker.require()
         job.tracker.parameters({"version": version})
         job.tracker.file(PAGE, content)
-        output.publish_file(PAGE, content)
-        title = " ".join([f"The report has {len(content) / 1e6:.1f} MB and opens offline in any browser.", *left_out])
-        return Outcome(title, [], PAGE, job.receipt)
+        job.output.publish_file(PAGE, content)
+        size = f"The report has {len(content) / 1e6:.1f} MB and opens offline in any browser."
+        return Outcome(" ".join([size, *data["left_out"]]), [], PAGE, job.receipt)
+
+
+def _require_something_to_report(published: Output, version: date | None) -> None:
+    versions = {day for table in ["forecasts", *METRICS_OF] for day in published.versions(table)}
+    if not versions and not any(published.has(table) for table in ["backtest/metrics", *METRICS_OF.values()]):
+        raise InputError(f"{published.root} has nothing to report. Run `arca forecast` first, or check --output.")
+    if version and version not in versions:
+        newest = examples(sorted(versions)[-EXAMPLES_SHOWN:])
+        raise InputError(f"{published.root} has no version {version}. Its newest are {newest}.")
+
+
+def _page_data(job: Job, version: date | None, until: date, folder: str | None) -> dict[str, Any]:
+    """What the page's scripts are given. `version` is the accessory forecast's, if there is one."""
+    output = job.output
+    left_out = LeftOut()
+    names = _names(output, version, folder, job.settings)
+    others = Neighbours(output, until, left_out)
+    sections = [
+        version and scenarios(output, version, left_out),
+        others.devices(),
+        others.sell_in(),
+        others.outlook(version),
+    ]
+    return {
+        "title": f"Demand forecast, {version}" if version else "Demand forecast",
+        "made": f"Made on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC by arca-spark {__version__}.",
+        "simulated": output.storage.stat(f"{output.root}/input/{SIMULATED_MARK}") is not None,
+        "accessories": version and accessories(output, version, names, Budget(), left_out),
+        "accuracy": accuracy(output, left_out),
+        "sections": [asdict(section) for section in sections if section],
+        "left_out": left_out.notes,
+    }
 
 
 def run_export(
     request: Request, folder: str | None, version: date | None, grain: str, file: str, scenario: str | None
 ) -> str:
-    """Returns what was written."""
+    """Writes a published forecast or scenario to `file`, by `grain`. Returns a line that says what was written."""
     spark = started_spark(request.settings, request.progress, runs_models=False)
-    output, table = published_in(spark, request.output), "forecasts"
-    if scenario:
-        table = f"scenarios/{checked_name(scenario, '--scenario')}"
+    output = published_in(spark, request.output)
+    table = f"scenarios/{checked_name(scenario, '--scenario')}" if scenario else "forecasts"
     version = version or output.newest(table, date.max, f"Run `arca {'scenario' if scenario else 'forecast'}` first.")
+    # This refuses a version that is not there.
     output.manifest(table, version)
     names = _names(output, version, folder, request.settings).rename_axis("asin").rename("name").reset_index()
     with request.progress.stage("Adding up"):
@@ -89,7 +102,7 @@ def run_export(
             f"--to {file}: {len(periods):,} rows, and a workbook holds {spreadsheets.WORKBOOK_ROWS:,}. "
             "Use a longer --grain, or a .csv file."
         )
-    rows = (row for batch in periods.to_batches(10_000) for row in zip(*batch.to_pydict().values(), strict=True))
+    rows = (row for batch in periods.to_batches(ROWS_AT_ONCE) for row in zip(*batch.to_pydict().values(), strict=True))
     storage, path = locate(spark, file)
     with request.progress.stage("Writing"):
         content = (spreadsheets.csv_bytes if as_csv else spreadsheets.workbook_bytes)(periods.column_names, rows)

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from pyspark.sql import DataFrame
 
+from arca_spark.report.left_out import LeftOut
 from arca_spark.report.packing import columns
 from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.runtime.summary import ACCESSORY_STAGE_LABELS
@@ -14,7 +15,8 @@ MOST_PROGRAMS = 40
 _FIGURES = ["wmape", "wbias", "units"]
 
 
-def accuracy(output: Output, left_out: list[str]) -> dict[str, Any] | None:
+def accuracy(output: Output, left_out: LeftOut) -> dict[str, Any] | None:
+    """The last backtest: each stage's errors, and the forecast's by market and program. None without one."""
     if not output.has("backtest/metrics"):
         return None
     rows = _established(output, "backtest/metrics").where(
@@ -25,8 +27,8 @@ def accuracy(output: Output, left_out: list[str]) -> dict[str, Any] | None:
     stages = overall.loc[[stage for stage in ACCESSORY_STAGE_LABELS if stage in overall.index], _FIGURES].reset_index()
     cells = metrics[metrics["scope"] == "market_program"]
     largest = cells.groupby("program")["units"].sum().nlargest(MOST_PROGRAMS).index
-    if (programs := cells["program"].nunique()) > MOST_PROGRAMS:
-        left_out.append(f"The accuracy map has the {MOST_PROGRAMS} largest of {programs:,} programs.")
+    limit = "The accuracy map has the {shown} largest of {available} programs."
+    left_out.note_limit(limit, MOST_PROGRAMS, cells["program"].nunique())
     return {
         "versions": output.manifest("backtest/metrics")["versions"],
         "stages": columns(stages.assign(name=stages["stage"].map(ACCESSORY_STAGE_LABELS).str.strip())),

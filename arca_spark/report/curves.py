@@ -1,4 +1,7 @@
-"""The daily numbers behind the page's charts. Their count is bounded by the page's size, not by the sales."""
+"""The daily numbers behind the page's charts. Their count is bounded by the page's size, not by the sales.
+
+A `slot` numbers the lines of a chart: a product, or a market's program. A `step` counts days or weeks from the version.
+"""
 
 from datetime import timedelta
 from typing import Any
@@ -9,70 +12,34 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark.report.packing import rounded
+from arca_spark.report.promotions import promotion_spells
 from arca_spark.report.series import Window
 from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.spark.frames import local_frame
 from arca_spark.tables.publish.output import Output
 
+# A row per slot and a column per step. NaN where there is nothing to draw.
+SlotByStep = np.ndarray
+
+# The charts show a quarter of past units, and half a year of attach rates.
 HISTORY_DAYS = 91
 RATE_WEEKS = 26
-_PLACE = "country string, channel string"
+_OCCASION = "coalesce(event, if(is_black_friday, 'Black Friday', if(is_cyber_monday, 'Cyber Monday', NULL)))"
 
 
 class Curves:
+    """Reads one published version's curves. The past comes from its features, if those are still there."""
+
     def __init__(self, output: Output, now: Window) -> None:
-        self.output, self.now = output, now
-        day = F.datediff("date", "version").alias("day")
-        self._ahead = output.read("forecasts", [now.version]).select("*", day)
-        self._past = None
-        if output.has("features", now.version):
-            past = output.read("features", [now.version]).select(*SERIES, "program", "units", "device_units", day)
-            self._past = past.where(F.col("day").between(-7 * RATE_WEEKS, -1))
-
-    def of_groups(self, members: pd.DataFrame) -> dict[str, Any]:
-        """`members` gives each market and program the `slot` that it adds to."""
-        lookup, count = self._lookup(members, "program"), members["slot"].max() + 1
-        ahead = self._sums(self._ahead, lookup, "day", forecast="sum(forecast)")
-        past = self._sums(self._recent(), lookup, "day", units="sum(units)")
-        return {
-            "units": rounded(_spread(past, "units", count, -HISTORY_DAYS, 0), 1),
-            "forecast": rounded(_spread(ahead, "forecast", count, 0, self.now.days), 1),
-        }
-
-    def of_series(self, chosen: pd.DataFrame) -> dict[str, Any]:
-        """The rows of `chosen` are numbered by `slot`."""
-        lookup, count = self._lookup(chosen, "asin"), len(chosen)
-        ahead = self._ahead.join(lookup, SERIES, "inner").withColumnRenamed("day", "step")
-        ahead = ahead.select("slot", "step", "forecast", "p10", "p90", "attach_rate", "device_forecast")
-        days = ahead.toArrow().to_pandas()
-        curves = {name: _spread(days, name, count, 0, self.now.days) for name in ahead.columns[2:]}
-        past = self._sums(self._recent(), lookup, "day", units="sum(units)")
-        weeks = self._sums(self._past, lookup, "floor(day / 7)", rate="try_divide(sum(units), sum(device_units))")
-        devices = curves["device_forecast"]
-        with np.errstate(invalid="ignore", divide="ignore"):
-            rate_ahead = _weekly(curves["attach_rate"] * devices) / _weekly(devices)
-        return {
-            "units": rounded(_spread(past, "units", count, -HISTORY_DAYS, 0)),
-            **{name: rounded(curves[name]) for name in ("forecast", "p10", "p90")},
-            # Per hundred devices, as planners say it.
-            "rate": rounded(100 * np.hstack([_spread(weeks, "rate", count, -RATE_WEEKS, 0), rate_ahead])),
-            **self._drivers(lookup, count),
-            **self._bands(lookup, count),
-        }
-
-    def occasions(self) -> pd.DataFrame:
-        """The first day of each shopping day and event on the charts, by country."""
-        if not self.output.has("features", self.now.version):
-            return pd.DataFrame(columns=["country", "date", "name"])
-        features = self.output.read("features", [self.now.version])
-        name = "coalesce(event, if(is_black_friday, 'Black Friday', if(is_cyber_monday, 'Cyber Monday', NULL))) AS name"
-        days = features.where(F.datediff("date", "version") >= -HISTORY_DAYS).selectExpr("country", "date", name)
-        rows = days.dropna().distinct().toArrow().to_pandas().sort_values(["country", "name", "date"])
-        follows = pd.to_datetime(rows["date"]).groupby([rows["country"], rows["name"]]).diff().dt.days == 1
-        return rows[~follows].sort_values(["date", "country"])
+        self.output = output
+        self.now = now
+        self._forecasts = self._with_days("forecasts")
+        self._features = self._with_days("features") if output.has("features", now.version) else None
 
     @property
     def axes(self) -> dict[str, list[str]]:
+        """The dates of the `past` days, the days `ahead`, and the `weeks` of both."""
+
         def dates(offsets: range) -> list[str]:
             return [str(self.now.version + timedelta(offset)) for offset in offsets]
 
@@ -82,46 +49,113 @@ class Curves:
             "weeks": dates(range(-7 * RATE_WEEKS, self.now.days, 7)),
         }
 
-    def _recent(self) -> DataFrame | None:
-        return self._past and self._past.where(F.col("day") >= -HISTORY_DAYS)
+    def of_groups(self, members: pd.DataFrame) -> dict[str, Any]:
+        """Past and forecast units by slot and day. `members` gives each market and program the slot that it adds to."""
+        lookup = self._lookup(members, "program")
+        count = members["slot"].max() + 1
+        ahead = _summed(self._forecasts, lookup, "day", "sum(forecast)")
+        return {
+            "units": rounded(self._past_units(lookup, count), 1),
+            "forecast": rounded(_laid_out(ahead, "value", count, range(self.now.days)), 1),
+        }
+
+    def of_series(self, chosen: pd.DataFrame) -> dict[str, Any]:
+        """All that a product's charts need, by slot. `chosen` has each series' slot, from zero without gaps."""
+        lookup = self._lookup(chosen, "asin")
+        count = len(chosen)
+        names = ["forecast", "p10", "p90", "attach_rate", "device_forecast"]
+        days = self._forecasts.join(lookup, SERIES, "inner").selectExpr("slot", "day AS step", *names)
+        rows = days.toArrow().to_pandas()
+        ahead = {name: _laid_out(rows, name, count, range(self.now.days)) for name in names}
+        rates = np.hstack(
+            [self._past_rates(lookup, count), _weekly_rate(ahead["attach_rate"], ahead["device_forecast"])]
+        )
+        return {
+            "units": rounded(self._past_units(lookup, count)),
+            **{name: rounded(ahead[name]) for name in ("forecast", "p10", "p90")},
+            # Per hundred devices, as planners say it.
+            "rate": rounded(100 * rates),
+            "drivers": self._drivers(lookup, count),
+            "band": self._bands(lookup, count),
+            "promotions": promotion_spells(self._promoted_days(lookup)),
+        }
+
+    def occasions(self) -> pd.DataFrame:
+        """The first day of each shopping day and event on the charts: country, date and name."""
+        if self._features is None:
+            return pd.DataFrame(columns=["country", "date", "name"])
+        days = self._features.where(F.col("day") >= -HISTORY_DAYS).selectExpr("country", "date", f"{_OCCASION} AS name")
+        rows = days.dropna().distinct().toArrow().to_pandas().sort_values(["country", "name", "date"])
+        follows = pd.to_datetime(rows["date"]).groupby([rows["country"], rows["name"]]).diff().dt.days == 1
+        return rows[~follows].sort_values(["date", "country"])
+
+    def _with_days(self, table: str) -> DataFrame:
+        return self.output.read(table, [self.now.version]).withColumn("day", F.datediff("date", "version"))
 
     def _lookup(self, rows: pd.DataFrame, key: str) -> DataFrame:
-        return F.broadcast(local_frame(self.output.spark, rows, f"{_PLACE}, {key} string, slot int"))
+        columns = dict.fromkeys([*MARKET, key], "string") | {"slot": "int"}
+        return F.broadcast(local_frame(self.output.spark, rows, columns))
 
-    @staticmethod
-    def _sums(rows: DataFrame | None, lookup: DataFrame, step: str, **sums: str) -> pd.DataFrame:
-        if rows is None:
-            return pd.DataFrame(columns=["slot", "step", *sums], dtype=int)
-        groups = rows.join(lookup, lookup.columns[: len(MARKET) + 1], "inner").groupBy(
-            "slot", F.expr(step).alias("step")
-        )
-        return groups.agg(*(F.expr(sql).alias(name) for name, sql in sums.items())).toArrow().to_pandas()
+    def _last(self, days: int) -> DataFrame | None:
+        return None if self._features is None else self._features.where(F.col("day").between(-days, -1))
 
-    def _rows_of(self, table: str, lookup: DataFrame) -> pd.DataFrame | None:
+    def _past_units(self, lookup: DataFrame, count: int) -> SlotByStep:
+        units = _summed(self._last(HISTORY_DAYS), lookup, "day", "sum(units)")
+        return _laid_out(units, "value", count, range(-HISTORY_DAYS, 0))
+
+    def _past_rates(self, lookup: DataFrame, count: int) -> SlotByStep:
+        rate = "try_divide(sum(units), sum(device_units))"
+        weeks = _summed(self._last(7 * RATE_WEEKS), lookup, "floor(day / 7)", rate)
+        return _laid_out(weeks, "value", count, range(-RATE_WEEKS, 0))
+
+    def _promoted_days(self, lookup: DataFrame) -> pd.DataFrame:
+        """Here the step counts from the chart's first day. Features of release 0.2 have no promotions."""
+        if self._features is None or "promotions" not in self._features.columns:
+            return pd.DataFrame()
+        on_chart = F.col("day").between(-HISTORY_DAYS, self.now.days - 1)
+        days = self._features.where(on_chart & F.col("promotions").isNotNull()).join(lookup, SERIES, "inner")
+        return days.selectExpr("slot", f"day + {HISTORY_DAYS} AS step", "promotions").toArrow().to_pandas()
+
+    def _rows_of(self, table: str, lookup: DataFrame, *names: str) -> pd.DataFrame:
+        """A table's rows for the slots, or none if an earlier release did not write that table."""
         if not self.output.has(table, self.now.version):
-            return None
+            return pd.DataFrame(columns=["slot", *names])
         rows = self.output.read(table, [self.now.version]).join(lookup, SERIES, "inner")
-        return rows.drop("version", "program", *SERIES).toArrow().to_pandas()
+        return rows.select("slot", *names).toArrow().to_pandas()
 
-    def _drivers(self, lookup: DataFrame, count: int) -> dict[str, Any]:
-        if (rows := self._rows_of("drivers", lookup)) is None:
-            return {}
-        table = rows.pivot(index="slot", columns="driver", values="units").reindex(range(count))
-        return {f"driver:{name}": rounded(table[name], 3) for name in table}
+    def _drivers(self, lookup: DataFrame, count: int) -> dict[str, dict[str, list[float | None]]]:
+        """For each part (attach_rate or residual) and each of its drivers, the units that it adds by slot."""
+        drivers: dict[str, dict[str, list[float | None]]] = {}
+        rows = self._rows_of("drivers", lookup, "part", "driver", "units")
+        for (part, driver), own in rows.groupby(["part", "driver"]):
+            drivers.setdefault(part, {})[driver] = rounded(own.set_index("slot")["units"].reindex(range(count)), 3)
+        return drivers
 
-    def _bands(self, lookup: DataFrame, count: int) -> dict[str, Any]:
-        """The longest window's total, with the quantiles that the daily ones do not add up to."""
-        if (rows := self._rows_of("forecast_totals", lookup)) is None:
-            return {}
+    def _bands(self, lookup: DataFrame, count: int) -> list[Any]:
+        """By slot: the longest window's days, and its total's P10 and P90, which the daily ones do not add up to."""
+        rows = self._rows_of("forecast_totals", lookup, "days", "p10", "p90")
         longest = rows.sort_values("days").drop_duplicates("slot", keep="last").set_index("slot")
-        return {"band": rounded(longest.reindex(range(count))[["days", "p10", "p90"]])}
+        return rounded(longest.reindex(range(count)))
 
 
-def _spread(rows: pd.DataFrame, name: str, count: int, first: int, end: int) -> np.ndarray:
-    values = np.full((count, end - first), np.nan)
-    values[rows["slot"], rows["step"] - first] = rows[name]
+def _summed(rows: DataFrame | None, lookup: DataFrame, step: str, value: str) -> pd.DataFrame:
+    """Rows of slot, step and value, where `step` and the aggregate `value` are SQL."""
+    if rows is None:
+        return pd.DataFrame(columns=["slot", "step", "value"], dtype=int)
+    keys = [name for name in lookup.columns if name != "slot"]
+    groups = rows.join(lookup, keys, "inner").groupBy("slot", F.expr(step).alias("step"))
+    return groups.agg(F.expr(value).alias("value")).toArrow().to_pandas()
+
+
+def _laid_out(rows: pd.DataFrame, name: str, count: int, steps: range) -> SlotByStep:
+    values = np.full((count, len(steps)), np.nan)
+    values[rows["slot"], rows["step"] - steps.start] = rows[name]
     return values
 
 
-def _weekly(values: np.ndarray) -> np.ndarray:
-    return np.add.reduceat(values, np.arange(0, values.shape[1], 7), axis=1)
+def _weekly_rate(attach_rate: SlotByStep, devices: SlotByStep) -> SlotByStep:
+    """From days to weeks, weighted by the devices."""
+    week_starts = np.arange(0, devices.shape[1], 7)
+    attached = np.add.reduceat(attach_rate * devices, week_starts, axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray(attached / np.add.reduceat(devices, week_starts, axis=1))

@@ -10,16 +10,22 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from arca_spark.report.left_out import LeftOut
 from arca_spark.report.packing import columns
 from arca_spark.report.sections import Section, Style, chart, trace
 from arca_spark.runtime.summary import Summary, summary
+from arca_spark.spark.frames import stacked
 from arca_spark.tables.publish.output import Output
 
 MOST_VIEWS = 60
 MOST_IN_HEAT_MAP = 40
 OUTLOOK_HISTORY_MONTHS = 72
-# Each forecast's main table, and the start of its backtest's.
-TABLES = {"device_forecasts": "device", "sell_in_forecasts": "sell_in", "outlook": "outlook"}
+# Each forecast's main table, with that of its backtest's metrics.
+METRICS_OF = {
+    "device_forecasts": "backtest/device_metrics",
+    "sell_in_forecasts": "backtest/sell_in_metrics",
+    "outlook": "backtest/outlook_metrics",
+}
 _MEASURES = {"sell_in": "Sell-in: shipped to retailers", "sell_out": "Sell-out: bought by shoppers"}
 
 # Each line's name, style and column.
@@ -32,28 +38,34 @@ _DEVICE_LINES: Lines = [
 
 
 class Neighbours:
-    """Each shows its newest version up to `until`. A backtest alone gets a section too."""
+    """Makes the three sections. Each shows its newest version up to `until`. A backtest alone gets a section too."""
 
-    def __init__(self, output: Output, until: date, left_out: list[str]) -> None:
-        self.output, self.left_out = output, left_out
+    def __init__(self, output: Output, until: date, left_out: LeftOut) -> None:
+        self.output = output
+        self.left_out = left_out
         self.versions = {
-            table: max((day for day in output.versions(table) if day <= until), default=None) for table in TABLES
+            table: max((day for day in output.versions(table) if day <= until), default=None) for table in METRICS_OF
         }
 
     def devices(self) -> Section | None:
-        section, version = self._section("device_forecasts", "Devices"), self.versions["device_forecasts"]
+        """Sales, the forecast and its baseline: in all, and for the largest devices."""
+        section = self._section("device_forecasts", "Devices")
+        version = self.versions["device_forecasts"]
         if section and version:
-            rows, key = self.output.read("device_periods", [version]), ["asin", "country", "channel"]
+            rows = self.output.read("device_periods", [version])
+            key = ["asin", "country", "channel"]
             for label, own in self._largest(rows, key, ["actual", "forecast", "baseline"], "devices"):
                 section.views.append({"label": label, "charts": [_chart("Units in each period", own, _DEVICE_LINES)]})
         return section
 
     def sell_in(self) -> Section | None:
-        section, version = self._section("sell_in_forecasts", "Sell-in"), self.versions["sell_in_forecasts"]
+        """Both measures, in all and for the largest series, and the backtest's map."""
+        section = self._section("sell_in_forecasts", "Sell-in")
+        version = self.versions["sell_in_forecasts"]
         if section and version:
             past, ahead = (self.output.read(table, [version]) for table in ("sell_in_history", "sell_in_forecasts"))
             ahead = ahead.withColumnsRenamed({name: f"{name}_ahead" for name in _MEASURES})
-            rows = past.unionByName(ahead, allowMissingColumns=True)
+            rows = stacked([past, ahead])
             measures = ["sell_out", "sell_in", "sell_out_ahead", "sell_in_ahead"]
             for label, own in self._largest(rows, ["asin", "retailer", "country"], measures, "retailers' products"):
                 charts = [
@@ -66,14 +78,16 @@ class Neighbours:
         return section
 
     def outlook(self, daily_version: date | None) -> Section | None:
-        section, version = self._section("outlook", "Outlook"), self.versions["outlook"]
+        """Each series' level and growth, and a comparison with the accessory forecast of `daily_version`."""
+        section = self._section("outlook", "Outlook")
+        version = self.versions["outlook"]
         if section and version:
             past, ahead = (
                 self.output.read(table, [version]).toArrow().to_pandas().sort_values("date")
                 for table in ("outlook_history", "outlook")
             )
             names = sorted(set(ahead["series"]))
-            self._note(len(names), "outlook series")
+            self.left_out.note_limit("Charts cover {shown} of {available} outlook series.", MOST_VIEWS, len(names))
             for name in names[:MOST_VIEWS]:
                 own = (rows[rows["series"] == name] for rows in (past, ahead))
                 section.views.append({"label": name, "charts": _outlook_charts(*own)})
@@ -82,7 +96,9 @@ class Neighbours:
         return section
 
     def _section(self, table: str, title: str) -> Section | None:
-        version, metrics = self.versions[table], f"backtest/{TABLES[table]}_metrics"
+        """With the tables that the forecast and its backtest printed, and no views yet."""
+        version = self.versions[table]
+        metrics = METRICS_OF[table]
         if not (version or self.output.has(metrics)):
             return None
         section = Section(title, "Only a backtest is published.")
@@ -105,15 +121,11 @@ class Neighbours:
         sums = [F.sum(name).alias(name) for name in measures]
         yield f"All {what}", rows.groupBy("date").agg(*sums).toArrow().to_pandas().sort_values("date")
         sizes = rows.groupBy(key).agg(F.sum(measures[0]).alias("size"))
-        self._note(sizes.count(), what)
+        self.left_out.note_limit(f"Charts cover {{shown}} of {{available}} {what}.", MOST_VIEWS, sizes.count())
         largest = rows.join(sizes.orderBy(F.desc("size"), *key).limit(MOST_VIEWS), key, "inner").toArrow().to_pandas()
         largest = largest.sort_values([*key, "date"]).sort_values("size", ascending=False, kind="stable")
         for names, own in largest.groupby(key, sort=False):
             yield " · ".join(names), own
-
-    def _note(self, count: int, what: str) -> None:
-        if count > MOST_VIEWS:
-            self.left_out.append(f"Charts cover {MOST_VIEWS} of {count:,} {what}.")
 
     def _retailer_map(self) -> dict[str, Any]:
         rows = self.output.read_whole("backtest/sell_in_metrics").where("scope = 'product' AND stage = 'ensemble'")
@@ -128,7 +140,7 @@ class Neighbours:
         for side in ("row", "column"):
             cells = cells[cells[side].isin(cells.groupby(side)["units"].sum().nlargest(MOST_IN_HEAT_MAP).index)]
         if len(cells) < len(everything):
-            self.left_out.append(f"The sell-in map has the {MOST_IN_HEAT_MAP} largest retailers and products.")
+            self.left_out.note(f"The sell-in map has the {MOST_IN_HEAT_MAP} largest retailers and products.")
         return {"title": "Sell-in backtest by retailer and product", "cells": columns(cells)}
 
     def _beside_daily(self, outlook: pd.DataFrame, version: date) -> Summary | None:
@@ -159,12 +171,11 @@ class Neighbours:
 
 
 def _chart(title: str, rows: pd.DataFrame, lines: Lines, from_zero: bool = True) -> dict[str, Any]:
-    known = ((name, style, rows.dropna(subset=column), column) for name, style, column in lines)
-    return chart(
-        title,
-        *(trace(name, style, own["date"], own[column]) for name, style, own, column in known),
-        from_zero=from_zero,
-    )
+    traces = []
+    for name, style, column in lines:
+        known = rows.dropna(subset=column)
+        traces.append(trace(name, style, known["date"], known[column]))
+    return chart(title, *traces, from_zero=from_zero)
 
 
 def _outlook_charts(past: pd.DataFrame, ahead: pd.DataFrame) -> list[dict[str, Any]]:

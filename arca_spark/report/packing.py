@@ -10,7 +10,8 @@ def rounded(values: Any, decimals: int = 2) -> list[Any]:
     """Nested lists in which whole numbers have no point and unknown ones are null."""
     numbers = np.round(np.asarray(values, float), decimals)
     known = np.isfinite(numbers)
-    cells, whole = numbers.astype(object), known & (numbers == np.round(numbers))
+    whole = known & (numbers == np.round(numbers))
+    cells = numbers.astype(object)
     cells[whole] = numbers[whole].astype(np.int64).astype(object)
     cells[~known] = None
     return list(cells.tolist())

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal
 
-import pandas as pd
+from pyspark.sql import DataFrame
 
+from arca_spark.report.left_out import LeftOut
 from arca_spark.report.packing import rounded
 from arca_spark.runtime.summary import Summary
 from arca_spark.tables.publish.output import Output
@@ -16,16 +17,20 @@ Style = Literal["actual", "forecast", "other", "mark", "low", "high", "bar"]
 
 
 def trace(name: str, style: Style, dates: Iterable[Any], values: Any) -> dict[str, Any]:
+    """One line of a chart over time."""
     return {"name": name, "style": style, "x": [str(day)[:10] for day in dates], "y": rounded(values, 3)}
 
 
 def chart(title: str, *traces: dict[str, Any], from_zero: bool = True) -> dict[str, Any]:
+    """A chart of those lines that have any value."""
     drawn = [each for each in traces if any(value is not None for value in each["y"])]
     return {"title": title, "traces": drawn, "from_zero": from_zero}
 
 
 @dataclass
 class Section:
+    """A part of the page, as assets/sections.js draws it. `lead` is the sentence under the title."""
+
     title: str
     lead: str
     # What a reader can choose between: each has a `label` and `charts`, and may have `tables`.
@@ -36,28 +41,27 @@ class Section:
     warnings: list[str] = field(default_factory=list)
 
 
-def scenarios(output: Output, version: date, left_out: list[str]) -> Section | None:
+def scenarios(output: Output, version: date, left_out: LeftOut) -> Section | None:
+    """A view for each scenario of a version, the newest first."""
     tables = [f"scenarios/{entry.name}" for entry in output.storage.children(f"{output.root}/scenarios")]
     manifests = {table: output.manifest(table, version) for table in tables if output.has(table, version)}
     if not manifests:
         return None
-    if len(manifests) > MOST_SCENARIOS:
-        left_out.append(f"Only the {MOST_SCENARIOS} newest of {len(manifests)} scenarios are shown.")
-    section = Section("Scenarios", "What-ifs, scored with the models of this forecast. They leave it unchanged.")
-    for table in sorted(manifests, key=lambda table: manifests[table]["created"], reverse=True)[:MOST_SCENARIOS]:
-        manifest, rows = manifests[table], output.read(table, [version]).groupBy("date").sum("baseline", "forecast")
-        days: pd.DataFrame = rows.toDF("date", "baseline", "forecast").toArrow().to_pandas().sort_values("date")
-        lines = (
-            trace("Baseline", "other", days["date"], days["baseline"]),
-            trace("Scenario", "forecast", days["date"], days["forecast"]),
-        )
-        difference = trace("Scenario less baseline", "bar", days["date"], days["forecast"] - days["baseline"])
-        section.views.append(
-            {
-                "label": manifest["scenario"]["name"],
-                "warnings": manifest["warnings"],
-                "charts": [chart("Units a day, all accessories", *lines), chart("The difference", difference)],
-                "tables": [("", each) for each in manifest["summary"]],
-            }
-        )
-    return section
+    left_out.note_limit("Only the {shown} newest of {available} scenarios are shown.", MOST_SCENARIOS, len(manifests))
+    newest = sorted(manifests, key=lambda table: manifests[table]["created"], reverse=True)[:MOST_SCENARIOS]
+    views = [_scenario_view(output.read(table, [version]), manifests[table]) for table in newest]
+    return Section("Scenarios", "What-ifs, scored with the models of this forecast. They leave it unchanged.", views)
+
+
+def _scenario_view(rows: DataFrame, manifest: dict[str, Any]) -> dict[str, Any]:
+    sums = rows.groupBy("date").sum("baseline", "forecast").toDF("date", "baseline", "forecast")
+    days = sums.toArrow().to_pandas().sort_values("date")
+    baseline = trace("Baseline", "other", days["date"], days["baseline"])
+    scenario = trace("Scenario", "forecast", days["date"], days["forecast"])
+    difference = trace("Scenario less baseline", "bar", days["date"], days["forecast"] - days["baseline"])
+    return {
+        "label": manifest["scenario"]["name"],
+        "warnings": manifest["warnings"],
+        "charts": [chart("Units a day, all accessories", baseline, scenario), chart("The difference", difference)],
+        "tables": [("", each) for each in manifest["summary"]],
+    }

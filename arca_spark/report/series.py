@@ -35,11 +35,14 @@ _CHANGES = {
     "by_rate": "(now.attach_rate - was.attach_rate) * (now.device_forecast + was.device_forecast) / 2",
     "by_range": f"if({_BOTH}, 0, coalesce(now.forecast, -was.forecast))",
 }
-CHANGES = [*_CHANGES, "by_rest"]
+CAUSES = ["by_devices", "by_rate", "by_range", "by_rest"]
+CHANGES = ["before", "after", *CAUSES]
 
 
 @dataclass(frozen=True)
 class Window:
+    """So many days from a version on."""
+
     version: date
     days: int
 
@@ -48,11 +51,21 @@ class Window:
         return self.version + timedelta(self.days - 1)
 
 
+@dataclass(frozen=True)
+class Overlap:
+    """The previous version, and the days that both it and the current one forecast. There may be none."""
+
+    version: date
+    shared: Window
+
+
 def window(output: Output, version: date) -> Window:
+    """The days that a published version forecasts."""
     return Window(version, output.manifest("forecasts", version)["settings"]["horizon"])
 
 
 def series_totals(output: Output, now: Window, recent_days: int) -> pd.DataFrame:
+    """Each series' forecast and its parts, in units over the window, and the `recent` units sold before it."""
     forecasts = output.read("forecasts", [now.version])
     totals = _collected(forecasts, _PARTS).assign(recent=0.0)
     if output.has("features", now.version):
@@ -61,19 +74,21 @@ def series_totals(output: Output, now: Window, recent_days: int) -> pd.DataFrame
     return totals.fillna({"recent": 0.0})
 
 
-def shared_days(output: Output, now: Window) -> tuple[date, Window] | None:
-    """The previous version, and the days that both it and this one forecast."""
+def overlap(output: Output, now: Window) -> Overlap | None:
+    """With the newest version before this one, if there is any."""
     previous = max((version for version in output.versions("forecasts") if version < now.version), default=None)
     if previous is None:
         return None
     days = (min(window(output, previous).last, now.last) - now.version).days + 1
-    return previous, Window(now.version, max(days, 0))
+    return Overlap(previous, Window(now.version, max(days, 0)))
 
 
-def series_changes(output: Output, previous: date, shared: Window) -> pd.DataFrame:
+def series_changes(output: Output, previous: Overlap) -> pd.DataFrame:
+    """Each series' units on the shared days, `before` and `after`, and the CAUSES that add up to the difference."""
+    shared = previous.shared
     now, was = (
         output.read("forecasts", [version]).where(F.col("date").between(shared.version, shared.last)).alias(name)
-        for name, version in (("now", shared.version), ("was", previous))
+        for name, version in (("now", shared.version), ("was", previous.version))
     )
     days = now.join(was, ["date", *SERIES], "full")
     sums = {name: f"coalesce(sum({sql}), 0)" for name, sql in _CHANGES.items()}

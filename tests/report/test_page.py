@@ -9,9 +9,11 @@ from mlflow import MlflowClient
 from arca_spark.pipelines import report
 from arca_spark.report.accessories import Budget
 from arca_spark.report.attention import attention
+from arca_spark.report.promotions import promotion_spells
 from arca_spark.simulation.retailers import simulate_retailers
 from arca_spark.simulation.searches import simulate_searches
 from tests import shop
+from tests.released import stored
 from tests.report.conftest import HOSTILE, readme_commands
 
 UNTRACKED = "--set=tracking.enabled=false"
@@ -150,9 +152,65 @@ def test_attention_lists_each_kind_by_its_units_and_no_bias_that_may_be_chance()
     accuracy = series.tail(3)[["country", "channel", "asin"]].assign(
         wbias=50.0, wmape=[55, 90, 55], units=[400, 400, 9]
     )
-    assert attention(series, accuracy)[["row", "kind", "units"]].to_numpy().tolist() == [
+    silent = [{"country": "US", "channel": "online", "asin": asin, "days": 9, "units": 2.5} for asin in "ez"]
+    assert attention(series, accuracy, silent, horizon=28)[["row", "kind", "units"]].to_numpy().tolist() == [
+        [4, "Stopped selling", 70],
         [3, "Persistent bias", 50],
         [2, "Fallback", 40],
         [1, "Launch", 30],
         [0, "Corrected outlier", 5],
     ]
+
+
+def test_promoted_days_become_spells_that_end_at_a_gap_another_kind_or_another_product():
+    circular, both = '{"circular":1.0}', '{"circular":2.0,"display":1.0}'
+    rows = [(0, 3, circular), (0, 4, circular), (0, 6, circular), (0, 7, both), (1, 8, both)]
+    assert promotion_spells(pd.DataFrame(rows[::-1], columns=["slot", "step", "promotions"])) == {
+        "names": ["circular", "circular, display"],
+        "spells": {"0": [[3, 2, 0], [6, 1, 0], [7, 1, 1]], "1": [[8, 1, 1]]},
+    }
+
+
+def rewrite(folder, change):
+    rows = change(pd.read_parquet(folder))
+    for file in folder.glob("*.parquet"):
+        file.unlink()
+    rows.to_parquet(folder / "part-0.parquet", index=False)
+
+
+def test_promotions_silent_sellers_and_drivers_of_any_name_are_shown(spark, tmp_path, open_page):
+    output = shutil.copytree(stored.OUTPUT, tmp_path / "out")
+    version = f"version={stored.ANCHORED_VERSION}"
+    days = ["2025-10-20", "2025-10-21", "2025-11-12"]
+
+    def promoted(rows):
+        chosen = (rows["asin"] == "A000001") & rows["date"].astype(str).isin(days)
+        return rows.assign(promotions=chosen.map({True: '{"<b>circular</b>":1.0}', False: None}))
+
+    def with_more_drivers(rows):
+        level = rows.query("driver == 'level'")
+        names = ["season", "promotion", "after_promotion", "sibling_promotion", "moon_phase"]
+        return pd.concat([rows, *(level.assign(driver=name, units=level["units"] / 10) for name in names)])
+
+    def with_another_stage(rows):
+        return pd.concat([rows, rows.query("stage == 'blend'").assign(stage="without_trees")])
+
+    rewrite(output / "features" / version, promoted)
+    rewrite(output / "drivers" / version, with_more_drivers)
+    rewrite(output / "backtest/metrics", with_another_stage)
+    silent = [{"country": "US", "channel": "offline", "asin": "A000001", "days": 9, "units": 100.0}]
+    manifest = shop.manifest(output) | {"silent_sellers": silent}
+    (output / "forecasts" / version / "_manifest.json").write_text(json.dumps(manifest))
+    shop.arca("report", "--output", output, UNTRACKED)
+
+    page = open_page(output)
+    first = page.locator("#attention tbody tr").first
+    assert "sold nothing for 9 days, after 100.0 a day" in first.inner_text()
+    first.click()
+    assert "A000001 · US offline" in page.inner_text("#product")
+    shaded = page.evaluate("document.querySelector('#product .chart').data.at(-1)")
+    assert (shaded["name"], shaded["x"], shaded["hovertext"][0]) == ("Promotion", days, "&lt;b>circular&lt;/b>")
+    drivers = {row[0] for row in cells(page, "#product .card:has(.chart)")}
+    assert drivers >= {"The time of year", "Its own promotions", "The dip after a promotion", "Moon phase"}
+    assert "Promotions of its siblings" in drivers
+    assert [row[0] for row in cells(page, "#accuracy .card:has(.meter)")][-2] == "The forecast without trees"

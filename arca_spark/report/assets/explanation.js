@@ -1,5 +1,8 @@
 // One product's forecast as a sum that a planner can check.
 
+import { coloured, el, note, table } from "./elements.js";
+import { fixed, inWords, signed } from "./formats.js";
+
 const SOURCES = {
   planners: "from the planners",
   built_in: "from their own history",
@@ -15,53 +18,88 @@ const METHODS = {
   fallback_mean: "The model failed here, so this is the mean of the last 28 days.",
 };
 const RATE_DRIVERS = {
+  season: "The time of year",
   price_cut: "Its own price",
+  promotion: "Its own promotions",
+  after_promotion: "The dip after a promotion",
   sibling_discount: "Discounts on its siblings",
+  sibling_promotion: "Promotions of its siblings",
   cannot_ship: "Days it cannot ship",
   trend: "Trend",
   learned_pattern: "Patterns that the forest learned",
   outlier_correction: "Outlier correction",
 };
+const RESIDUAL_DRIVERS = { planners_bias: "the planners' past bias" };
+// A driver that would be shown as zero is left out.
+const LEAST_UNITS = 0.05;
+const LEAST_PER_HUNDRED = 0.005;
 
-const sumTable = (header, lines) => table(
-  [["", (line) => [line.label, line.remark && el("small", null, line.remark)], "text"], [header, (line) => line.value]],
-  lines.filter(Boolean), { rowClass: (line) => line.kind });
+const sumTable = (header, lines) =>
+  table(
+    [["", (line) => [line.label, line.remark && el("small", null, line.remark)], "text"], [
+      header,
+      (line) => line.value,
+    ]],
+    lines.filter(Boolean),
+    { rowClass: (line) => line.kind },
+  );
 
-function explanation(row, parts, own) {
+/** `parts` are the series' sums over the horizon, and `drivers` the units that each driver adds to the residual. */
+export function explanation(row, parts, drivers) {
   const digits = row.forecast < 100 ? 1 : 0;
-  const [residual, bias] = [parts.arca - parts.attached, own("driver:planners_bias")];
-  const isBiased = Math.abs(bias) >= 0.05;
+  const residual = parts.arca - parts.attached;
+  const residualLines = residualParts(residual, drivers).map(([label, value]) => ({
+    label,
+    value: signed(value, digits),
+    kind: "part",
+  }));
   const weights = `${fixed(parts.weight)}% of the attach-rate model, ${fixed(100 - parts.weight)}% of the direct one`;
   return [
     sumTable("Units", [
       { label: "Device forecast", remark: `Its devices, ${SOURCES[parts.source]}`, value: fixed(parts.devices) },
       { label: "× attach rate", value: `${fixed(100 * parts.attached / parts.devices, 2)} per 100` },
       { label: "= sold with devices", value: fixed(parts.attached, digits) },
-      { label: "+ residual", remark: !isBiased && "Towards the product's own sales", value: signed(residual, digits) },
-      isBiased && { label: "the planners' past bias", value: signed(bias, digits), kind: "part" },
-      isBiased && { label: "towards the product's own sales", value: signed(residual - bias, digits), kind: "part" },
+      {
+        label: "+ residual",
+        remark: !residualLines.length && "Towards the product's own sales",
+        value: signed(residual, digits),
+      },
+      ...residualLines,
       { label: "= attach-rate model", value: fixed(parts.arca, digits), kind: "total" },
       { label: "Direct model", remark: "Without an attach rate", value: fixed(parts.direct, digits) },
       { label: "Forecast", remark: weights, value: fixed(row.forecast, digits), kind: "total" },
     ]),
-    note(METHODS[row.method] ?? `The weight rests on past errors and on its daily correlation with its devices, ${fixed(parts.correlation, 2)}.`),
+    note(
+      METHODS[row.method] ??
+        `The weight rests on past errors and on its daily correlation with its devices, ${
+          fixed(parts.correlation, 2)
+        }.`,
+    ),
   ];
 }
 
-function rateDrivers(parts, own) {
-  if (own("driver:level") == null || !(parts.devices > 0)) return null;
-  const perHundred = (name) => 100 * own(`driver:${name}`) / parts.devices;
-  const moves = Object.keys(RATE_DRIVERS).filter((name) => Math.abs(perHundred(name)) >= 0.005);
-  moves.sort((one, other) => Math.abs(perHundred(other)) - Math.abs(perHundred(one)));
-  return sumTable("Per 100", [
-    { label: "Recent rate at regular prices", value: fixed(perHundred("level"), 2) },
-    ...moves.map((name) => ({ label: RATE_DRIVERS[name], value: coloured(signed(perHundred(name), 2)), kind: "part" })),
-    { label: "Forecast rate", value: fixed(100 * parts.attached / parts.devices, 2), kind: "total" },
-  ]);
+/** Labels and units that add up to the residual, or none if it is all towards the product's own sales. */
+function residualParts(residual, drivers) {
+  const named = drivers
+    .filter(([name, value]) => name !== "own_sales" && Math.abs(value) >= LEAST_UNITS)
+    .map(([name, value]) => [RESIDUAL_DRIVERS[name] ?? inWords(name).toLowerCase(), value]);
+  const rest = named.reduce((left, [, value]) => left - value, residual);
+  return named.length ? [...named, ["towards the product's own sales", rest]] : [];
 }
 
-function changeNote(forecast, row, parts) {
-  if (!forecast.previous?.days) return null;
-  const causes = CAUSES.filter(([name]) => parts[name]).map(([name, label]) => `${label.toLowerCase()} ${signed(parts[name])}`);
-  return note(`Since ${day(forecast.previous.version)}: ${signed(row.after - row.before)} units${causes.length ? ` (${causes.join(", ")})` : ""}.`);
+/** The attach rate as its recent level plus each driver, largest first. `drivers` are [name, units]. */
+export function rateDrivers(parts, drivers) {
+  const perHundred = new Map(drivers.map(([name, value]) => [name, 100 * value / parts.devices]));
+  if (!perHundred.has("level") || !(parts.devices > 0)) return null;
+  const moves = [...perHundred].filter(([name, value]) => name !== "level" && Math.abs(value) >= LEAST_PER_HUNDRED);
+  moves.sort(([, one], [, other]) => Math.abs(other) - Math.abs(one));
+  return sumTable("Per 100", [
+    { label: "Recent rate at regular prices", value: fixed(perHundred.get("level"), 2) },
+    ...moves.map(([name, value]) => ({
+      label: RATE_DRIVERS[name] ?? inWords(name),
+      value: coloured(signed(value, 2)),
+      kind: "part",
+    })),
+    { label: "Forecast rate", value: fixed(100 * parts.attached / parts.devices, 2), kind: "total" },
+  ]);
 }

@@ -1,0 +1,3 @@
+// All that the page takes from the window. The chart library puts itself there.
+
+export const { document, getComputedStyle, Plotly } = globalThis;
