@@ -8,7 +8,8 @@ import pandas as pd
 from arca_spark.forecasters.devices.history import Sources
 from arca_spark.forecasters.devices.worker import MarketJob
 from arca_spark.forecasters.outlook.worker import FamilyJob
-from arca_spark.forecasters.sell_in.ledger import MEASURES, Feed
+from arca_spark.forecasters.sell_in.ledger import Feed
+from arca_spark.forecasters.sell_in.plans import MEASURES, PLANNED
 from arca_spark.forecasters.sell_in.timeline import Setup
 from arca_spark.forecasters.sell_in.worker import CategoryJob
 from arca_spark.runtime.periods import Days, Months, QuarterWeeks, as_days, calendar_of
@@ -41,8 +42,13 @@ def devices(tables, version, grain, horizon, backtest=True, **settings):
 
 
 def sell_in(retail, version, horizon, first_step="light", outside=None, **settings):
-    rows = retail.assign(group=0, item=retail["asin"], forecast_for=None, units=np.nan)
+    rows = retail.reset_index(drop=True).assign(
+        group=0, item=lambda rows: rows["asin"], forecast_for=None, units=np.nan
+    )
     rows = rows.assign(**{name: np.nan for name in ("price", "promotion", "stock") if name not in rows})
+    rows = rows if "version" in rows else rows.assign(version=pd.NaT)
+    first_dates = rows.assign(**{name: rows["date"].where(rows[name].notna()) for name in PLANNED})
+    starts = first_dates.groupby(["country", "retailer", "version"], as_index=False)[list(PLANNED)].min()
     if outside is not None:
         rows = pd.concat([rows, outside.assign(forecast_for=day(version))], ignore_index=True)
     dates = {name: np.unique(as_days(retail["date"][retail[name].notna()])) for name in MEASURES}
@@ -50,7 +56,7 @@ def sell_in(retail, version, horizon, first_step="light", outside=None, **settin
     chosen = load_settings(overrides={f"sell_in.{name.replace('__', '.')}": value for name, value in settings.items()})
     setup = Setup({name: feed.calendar for name, feed in feeds.items()}, horizon, first_step, chosen)
     country = retail["country"].iloc[0]
-    return CategoryJob({0: day(version)}, {country: feeds}, {country: as_days([])}, setup, True)(rows)
+    return CategoryJob({0: day(version)}, {country: feeds}, {country: as_days([])}, starts, setup, True)(rows)
 
 
 def outlook(values, version, **settings):

@@ -71,6 +71,12 @@ def with_another_future(tables):
         plan = plan.drop_duplicates(["date", "country", "channel", "asin"])
         newer = plan.assign(version=pd.Timestamp(VERSION) + pd.Timedelta(days=1), **{column: plan[column] * 2})
         spoiled[name] = pd.concat([tables[name], newer])
+    prices = tables["retail"].loc[
+        tables["retail"]["date"] >= pd.Timestamp(VERSION), ["date", "country", "retailer", "asin"]
+    ]
+    newer = prices.assign(version=pd.Timestamp(VERSION) + pd.Timedelta(days=1), price=3.0, promotion=1)
+    beyond_the_horizon = prices.head(1).assign(date=pd.Timestamp("2026-03-02"), price=3.0)
+    spoiled["retail"] = pd.concat([spoiled["retail"], newer, beyond_the_horizon])
     return spoiled
 
 

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from arca_spark.forecasters.sell_in.course import Course, holiday_kernel, out_of_sample
+from arca_spark.forecasters.sell_in.course import Course, out_of_sample
+from arca_spark.forecasters.sell_in.covariates import holiday_kernel
 from arca_spark.runtime.periods import Periods, Weeks
 from arca_spark.simulation.retailers import simulate_retailers
 from tests import neighbours

@@ -1,123 +1,110 @@
-"""Both steps for one country and category at one version."""
+"""From the first steps to every stage's forecast, for one country and category at one version."""
 
-import warnings
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from arca_spark.forecasters.sell_in.course import FirstStep, lagged, out_of_sample, running_mean
-from arca_spark.forecasters.sell_in.ledger import MEASURES
-from arca_spark.forecasters.sell_in.second_step import around_target, from_history, second_step
-from arca_spark.forecasters.sell_in.smoothing import Light, exponential_smoothing
-from arca_spark.forecasters.sell_in.timeline import FEWEST_PERIODS, FORECAST_LEADS, Timeline
+from arca_spark.forecasters.sell_in.activity import FEWEST_PERIODS, INACTIVE, SHORT_HISTORY, Activity
+from arca_spark.forecasters.sell_in.axes import MEAN, MEDIAN, BySeries, EstimatesByOrigin, SeriesByStep, running_level
+from arca_spark.forecasters.sell_in.features import Facts, SecondStepFeatures, from_first_steps, from_history
+from arca_spark.forecasters.sell_in.second_step import fit_second_step
+from arca_spark.forecasters.sell_in.smoothing import exponential_smoothing
+from arca_spark.forecasters.sell_in.timeline import Timeline
+
+# A measure's forecast by each stage: exponential_smoothing, first_step, ensemble, and perhaps xgboost.
+ByStage = dict[str, SeriesByStep]
 
 # The first step's share in the sell-out forecast, where that has a second.
 FIRST_STEP_KEPT = 0.3
 
 
 class Category:
-    """A forecast here has a row per series and a column per period of its measure, from the first that is not known."""
+    """Its forecasts are units in the periods of their measure, from the first that is not known."""
 
-    def __init__(self, time: Timeline, outside: pd.DataFrame) -> None:
-        """`outside` has the accessory forecast's daily `units` by ASIN, or no rows."""
-        self.time, self.courses, self.own = time, time.courses, time.own
-        self._days = time.ahead("sell_out", self.courses["sell_out"].steps).days
-        self._outside = time.ledger.split(outside, self._days)
+    def __init__(self, timeline: Timeline, activity: Activity, accessory_forecast: pd.DataFrame) -> None:
+        """`accessory_forecast` has daily `units` by ASIN, or no rows."""
+        self.timeline = timeline
+        self.activity = activity
+        self._settings = timeline.setup.settings.sell_in
+        sell_out = timeline.courses["sell_out"]
+        self._days_ahead = sell_out.ahead(sell_out.steps).days
+        self._accessory_units = timeline.ledger.split(accessory_forecast, self._days_ahead)
 
     @property
-    def from_outside(self) -> np.ndarray:
-        """Which series the accessory forecast reaches."""
-        return np.asarray(np.isfinite(self._outside).any(1))
+    def has_accessory_forecast(self) -> BySeries:
+        return np.asarray(np.isfinite(self._accessory_units).any(1))
 
-    def first_steps(self) -> dict[str, np.ndarray]:
-        """For each measure: origin, mean and median, series, step."""
-        origins = {"sell_in": self.time.origins.tolist(), "sell_out": self.time.out_origins}
-        if not (self.time.status == "modelled").any():
-            return {
-                name: np.zeros((len(self.time.origins), 2, len(self.time.status), course.steps))
-                for name, course in self.courses.items()
-            }
-        return {name: out_of_sample(self._model(name), self.courses[name], origins[name]) for name in MEASURES}
+    def fit_and_forecast(self, first_steps: dict[str, EstimatesByOrigin], xgboost_alone: bool) -> dict[str, ByStage]:
+        """Trains the second steps, and returns each measure's stages. `xgboost_alone` adds that for comparison."""
+        sell_out = first_steps["sell_out"].copy()
+        sell_out[-1] = self._with_accessory_forecast("sell_out", sell_out[-1])
+        first_steps = first_steps | {"sell_out": sell_out}
+        features = self._features(first_steps, xgboost_alone)
+        return {measure: self._stages(measure, first_steps[measure], features) for measure in self.timeline.courses}
 
-    def stages(self, first: dict[str, np.ndarray], with_parts: bool) -> dict[str, dict[str, np.ndarray]]:
-        """For each measure and stage, the periods from the last known one on."""
-        first = first | {"sell_out": first["sell_out"].copy()}
-        first["sell_out"][-1] = self._with_outside("sell_out", first["sell_out"][-1])
-        aim, stages = int(self.own.aim == "median"), {}
-        for name, course in self.courses.items():
-            steps = self.time.steps if name in self._boosted else course.steps
-            level = exponential_smoothing(course.values[:, : max(course.known, 1)])[:, None]
-            named = {"first_step": first[name][-1, aim, :, :steps]}
-            named["ensemble"] = named["first_step"]
-            if name in self._boosted:
-                named |= self._second_step(name, first, named["first_step"], with_parts)
-            stages[name] = {stage: self._or_fallback(name, values) for stage, values in named.items()}
-            stages[name]["exponential_smoothing"] = level * np.ones(steps)
-        return stages
+    def _features(
+        self, first_steps: dict[str, EstimatesByOrigin], xgboost_alone: bool
+    ) -> dict[str, SecondStepFeatures]:
+        """What each stage that is a second step sees. Nothing, if no series can be modelled."""
+        if not self.activity.any_modelled:
+            return {"ensemble": {}, "xgboost": {}} if xgboost_alone else {"ensemble": {}}
+        history = from_history(self._facts, self._settings.second_step)
+        sell_in = first_steps["sell_in"][:, MEAN]
+        sell_out = self.timeline.in_sell_in_periods(first_steps["sell_out"][:, MEAN])
+        ensemble = history | from_first_steps(self._facts, sell_in, sell_out, self._settings.second_step.leads)
+        return {"ensemble": ensemble, "xgboost": history} if xgboost_alone else {"ensemble": ensemble}
+
+    def _stages(self, measure: str, estimates: EstimatesByOrigin, features: dict[str, SecondStepFeatures]) -> ByStage:
+        course = self.timeline.courses[measure]
+        has_second_step = measure == "sell_in" or self._sell_out_has_second_step
+        steps = self.timeline.steps if has_second_step else course.steps
+        first_step = estimates[-1, MEDIAN if self._settings.aim == "median" else MEAN, :, :steps]
+        stages = {"first_step": first_step, "ensemble": first_step}
+        if has_second_step:
+            stages |= {stage: self._second_step(measure, own, first_step) for stage, own in features.items()}
+            if measure == "sell_out":
+                stages["ensemble"] = stages["ensemble"] + FIRST_STEP_KEPT * (first_step - stages["ensemble"])
+        stages = {stage: self._or_fallback(measure, forecast) for stage, forecast in stages.items()}
+        level = exponential_smoothing(course.values[:, : max(course.known, 1)])
+        return stages | {"exponential_smoothing": level[:, None] * np.ones(steps)}
+
+    @property
+    def _sell_out_has_second_step(self) -> bool:
+        """Only where it has the periods of sell-in, and is not taken from the accessory forecast."""
+        sell_in = self.timeline.courses["sell_in"]
+        sell_out = self.timeline.courses["sell_out"]
+        are_in_step = sell_in.periods.calendar == sell_out.periods.calendar and sell_in.known == sell_out.known
+        return are_in_step and self._settings.sell_out_from == "model"
 
     @cached_property
-    def _boosted(self) -> list[str]:
-        """Sell-out gets a second step too, where it has the periods of sell-in and is not given from outside."""
-        sell_in, sell_out = (self.courses[name] for name in MEASURES)
-        alike = (sell_in.periods.calendar, sell_in.known) == (sell_out.periods.calendar, sell_out.known)
-        return list(MEASURES) if alike and self.own.sell_out_from == "model" else ["sell_in"]
+    def _facts(self) -> Facts:
+        return Facts.of(self.timeline)
 
-    def _second_step(
-        self, measure: str, first: dict[str, np.ndarray], otherwise: np.ndarray, with_parts: bool
-    ) -> dict[str, np.ndarray]:
-        names = ["ensemble", "xgboost"] if with_parts else ["ensemble"]
-        if not (self.time.status == "modelled").any():
-            return dict.fromkeys(names, otherwise)
-        facts, seed = self.time.facts, self.time.setup.settings.model.seed
-        features, leads = {"xgboost": from_history(facts, self.own)}, self.own.second_step.leads
-        sell_out = self.time.sell_out_ahead(first["sell_out"][:, 0])
-        # A forecast's shape holds even where its level is off.
-        shape = sell_out / (np.median(sell_out, axis=2, keepdims=True) + 1e-6)
-        features["ensemble"] = (
-            features["xgboost"]
-            | around_target(facts, "sell_out forecast", sell_out / facts.scale, min(leads, FORECAST_LEADS))
-            | around_target(facts, "sell_out shape", shape, min(leads, FORECAST_LEADS))
-            | around_target(facts, "sell_in forecast", first["sell_in"][:, 0] / facts.scale, min(leads, 1))
-        )
-        usable, forecasts = facts.last(self.time.activity[0])[..., 0], {}
-        for name in names:
-            forecast = second_step(facts, getattr(facts, measure), features[name], usable, self.own, seed)
-            forecasts[name] = otherwise if forecast is None else forecast
-        if measure == "sell_out":
-            forecasts["ensemble"] = forecasts["ensemble"] + FIRST_STEP_KEPT * (otherwise - forecasts["ensemble"])
-        return forecasts
+    def _second_step(self, measure: str, features: SecondStepFeatures, otherwise: SeriesByStep) -> SeriesByStep:
+        if not features:
+            return otherwise
+        seed = self.timeline.setup.settings.model.seed
+        model = fit_second_step(self._facts, measure, features, self.activity.is_active, self._settings, seed)
+        return model.forecast(self._facts, features) if model else otherwise
 
-    def _with_outside(self, measure: str, forecast: np.ndarray) -> np.ndarray:
+    def _with_accessory_forecast(self, measure: str, forecast: SeriesByStep) -> SeriesByStep:
         """Takes the accessory forecast on the days that it covers."""
-        ahead = self.time.ahead(measure, forecast.shape[-1])
-        covered = self._days.amounts_in(ahead, 1.0 * np.isfinite(self._outside)) / ahead.lengths
-        return np.asarray(self._days.amounts_in(ahead, self._outside) + (1 - covered) * forecast)
+        ahead = self.timeline.courses[measure].ahead(forecast.shape[-1])
+        covered = self._days_ahead.amounts_in(ahead, 1.0 * np.isfinite(self._accessory_units)) / ahead.lengths
+        return np.asarray(self._days_ahead.amounts_in(ahead, self._accessory_units) + (1 - covered) * forecast)
 
-    def _or_fallback(self, measure: str, forecast: np.ndarray) -> np.ndarray:
+    def _or_fallback(self, measure: str, forecast: SeriesByStep) -> SeriesByStep:
         """A newcomer's first delivery fills the shelves, so both its measures follow its sell-out, if it has any."""
-        rates = []
-        for course in (self.courses["sell_out"], self.courses[measure]):
-            daily = (course.values / course.periods.lengths)[:, : max(course.known, 1)]
-            rates.append(running_mean(daily, FEWEST_PERIODS)[:, -1:])
-        rate = np.nan_to_num(np.where(np.isnan(rates[0]), rates[1], rates[0]))
-        simple = self._with_outside(measure, rate * self.time.ahead(measure, forecast.shape[1]).lengths)
-        status = self.time.status[:, None]
-        return np.select([status == "inactive", status == "short_history"], [0.0, simple], forecast)
+        sold = self._recent_pace("sell_out")
+        pace = np.nan_to_num(np.where(np.isnan(sold), self._recent_pace(measure), sold))
+        days = self.timeline.courses[measure].ahead(forecast.shape[1]).lengths
+        newcomer = self._with_accessory_forecast(measure, pace[:, None] * days)
+        status = self.activity.status[:, None]
+        return np.select([status == INACTIVE, status == SHORT_HISTORY], [0.0, newcomer], forecast)
 
-    def _model(self, measure: str) -> FirstStep:
-        if self.time.setup.first_step == "light":
-            return Light(self.courses[measure])
-        with warnings.catch_warnings(action="ignore"):
-            from arca_spark.forecasters.sell_in.deepar import DeepAR
-
-        course = self.courses[measure]
-        if measure == "sell_in":
-            # The sell-in network also reads sell-out, from far enough back to be known on every step.
-            usual = running_mean(self.time.sold_out, 12)
-            trend = np.log((running_mean(self.time.sold_out, 3) + 1) / (usual + 1))
-            balance = np.log((usual + 1) / (running_mean(course.values, 12) + 1))
-            layers = [np.nan_to_num(lagged(each, course.steps)) for each in (trend, balance)]
-            course = replace(course, covariates=np.dstack([course.covariates, *layers]))
-        return DeepAR(course, measure, self.own.deepar, self.time.setup.settings.model.seed)
+    def _recent_pace(self, measure: str) -> BySeries:
+        """Units a day. NaN for a series that has none of this measure yet."""
+        course = self.timeline.courses[measure]
+        daily = (course.values / course.periods.lengths)[:, : max(course.known, 1)]
+        return running_level(daily, FEWEST_PERIODS)[:, -1]

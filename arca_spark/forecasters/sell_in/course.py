@@ -6,39 +6,50 @@ from typing import Protocol
 
 import numpy as np
 
+from arca_spark.forecasters.sell_in.axes import Estimates, EstimatesByOrigin, SeriesByPeriod
 from arca_spark.runtime.periods import Periods
 
-# The second step learns from first-step forecasts of periods that those had not seen. So the first step is trained in
-# stages, on these shares of the history, and each stage forecasts from the origins up to the next.
+# The second step learns from first-step forecasts of periods that those had not seen. So the first step is trained on
+# these shares of the history and then on all of it, and each time forecasts from the origins up to the next share.
 TRAINING_SHARES = (0.35, 0.55, 0.78)
+# One period to look back on, and one to learn from.
+FEWEST_TO_LEARN_FROM = 2
 
 
 @dataclass(frozen=True)
 class Course:
-    """`values` is NaN from the column `known` on. `covariates` has a layer for each, and runs to the end."""
+    """One measure over time: the `known` periods of its history, and then the `steps` that are to be forecast."""
 
     periods: Periods
-    values: np.ndarray
+    # Units. NaN before a series begins, and from the column `known` on.
+    values: SeriesByPeriod
     known: int
+    # Series, period, covariate. Known to the end.
     covariates: np.ndarray
-    # Each series' retailer and product, as numbers.
+    # A row per series: its retailer and its product, as numbers.
     categories: np.ndarray
     steps: int
 
+    def ahead(self, steps: int) -> Periods:
+        """So many periods from the first that is not known."""
+        return Periods(self.periods.calendar, self.periods.first + self.known, steps)
+
 
 class FirstStep(Protocol):
+    """A model of one course."""
+
     def learn(self, until: int) -> None:
         """Goes on learning, from the columns before `until` alone."""
 
-    def forecast(self, origin: int) -> np.ndarray:
-        """The mean and the median, for each series and step."""
+    def forecast(self, origin: int) -> Estimates:
+        """Units in the course's steps from the column `origin` on, given the columns before it."""
 
 
-def out_of_sample(model: FirstStep, course: Course, origins: list[int]) -> np.ndarray:
-    """The forecasts from each origin, by a model that knows nothing from there on. NaN for the earliest."""
-    forecasts = np.full((len(origins), 2, len(course.values), course.steps), np.nan)
-    cuts = sorted({max(round(share * course.known), 2) for share in TRAINING_SHARES} | {course.known})
-    for cut, following in pairwise([*cuts, np.inf]):
+def out_of_sample(model: FirstStep, course: Course, origins: list[int]) -> EstimatesByOrigin:
+    """Trains the model, and forecasts from each origin while it knows nothing from there on. NaN for the earliest."""
+    forecasts = no_estimates(course, len(origins), np.nan)
+    cuts = {max(round(share * course.known), FEWEST_TO_LEARN_FROM) for share in TRAINING_SHARES} | {course.known}
+    for cut, following in pairwise([*sorted(cuts), np.inf]):
         model.learn(int(cut))
         for index, origin in enumerate(origins):
             if cut <= origin < following:
@@ -46,19 +57,5 @@ def out_of_sample(model: FirstStep, course: Course, origins: list[int]) -> np.nd
     return forecasts
 
 
-def holiday_kernel(days: np.ndarray, holidays: np.ndarray, alpha: float) -> np.ndarray:
-    """Equation 1, added over the holidays. Both are day numbers."""
-    return np.asarray(np.exp(-alpha * (days[:, None] - holidays).astype(float) ** 2).sum(1))
-
-
-def lagged(values: np.ndarray, periods: int) -> np.ndarray:
-    """Each column's value from so many periods before, or after if that is negative. NaN beyond the ends."""
-    source = np.arange(values.shape[1]) - periods
-    return np.where((source >= 0) & (source < len(source)), values[:, np.clip(source, 0, len(source) - 1)], np.nan)
-
-
-def running_mean(values: np.ndarray, periods: int) -> np.ndarray:
-    """Of the known values in each column and those just before it."""
-    totals, counts = (np.cumsum(each, axis=1) for each in (np.nan_to_num(values), 1.0 * np.isfinite(values)))
-    totals, counts = (each - np.nan_to_num(lagged(each, periods)) for each in (totals, counts))
-    return np.where(counts > 0, np.maximum(totals, 0) / np.maximum(counts, 1), np.nan)
+def no_estimates(course: Course, origins: int, filling: float) -> EstimatesByOrigin:
+    return np.full((origins, 2, len(course.values), course.steps), filling)

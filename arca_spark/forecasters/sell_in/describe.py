@@ -4,7 +4,7 @@ import pandas as pd
 
 from arca_spark.errors import Findings, InputError, examples
 from arca_spark.forecasters.contract import Description, Metrics
-from arca_spark.forecasters.sell_in.ledger import MEASURES
+from arca_spark.forecasters.sell_in.plans import MEASURES
 from arca_spark.runtime.summary import MOST_ROWS, summary
 
 _STAGE_LABELS = {
@@ -21,6 +21,7 @@ _FALLBACKS = {
 
 
 def forecast(series: pd.DataFrame, found: Findings) -> Description:
+    """From a row per series, with its methods and its units of both measures over the horizon."""
     if series.empty:
         raise InputError("No retailer has a whole period of sell-in or sell-out before the version. Check --version.")
     for method, what in _FALLBACKS.items():

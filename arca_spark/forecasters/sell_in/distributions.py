@@ -9,7 +9,9 @@ from torch import Tensor
 from torch.distributions import Distribution, Gamma, NegativeBinomial
 from torch.nn.functional import logsigmoid, softplus
 
-_SMALLEST = 1e-4
+# These keep both distributions' likelihoods finite: a mean above zero, and a shape from 0.05 to 400.
+_SMALLEST_MEAN = 1e-4
+_LOG_SHAPES = (-3, 6)
 
 
 class WithZeros(Distribution):
@@ -18,7 +20,8 @@ class WithZeros(Distribution):
     arg_constraints: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, zero_logit: Tensor, base: Distribution) -> None:
-        self.zero_logit, self.base = zero_logit, base
+        self.zero_logit = zero_logit
+        self.base = base
         super().__init__(base.batch_shape, validate_args=False)
 
     @property
@@ -26,7 +29,10 @@ class WithZeros(Distribution):
         return torch.sigmoid(-self.zero_logit) * self.base.mean
 
     def log_prob(self, value: Tensor) -> Tensor:
-        is_zero, zero, other = value == 0, logsigmoid(self.zero_logit), logsigmoid(-self.zero_logit)
+        is_zero = value == 0
+        # The logs of the chances of a plain zero, and of a draw.
+        zero = logsigmoid(self.zero_logit)
+        other = logsigmoid(-self.zero_logit)
         if isinstance(self.base, NegativeBinomial):
             drawn = other + self.base.log_prob(value)
             return torch.where(is_zero, torch.logaddexp(zero, drawn), drawn)
@@ -39,6 +45,7 @@ class WithZeros(Distribution):
 
 
 def gamma(mean: Tensor, shape: Tensor) -> Distribution:
+    """Its variance is mean² / shape."""
     return Gamma(shape, shape / mean, validate_args=False)
 
 
@@ -53,7 +60,10 @@ class _WithZerosOutput(DistributionOutput):
 
     @classmethod
     def domain_map(cls, zero_logit: Tensor, mean: Tensor, shape: Tensor) -> tuple[Tensor, ...]:
-        return zero_logit.squeeze(-1), softplus(mean).squeeze(-1) + _SMALLEST, shape.squeeze(-1).clamp(-3, 6).exp()
+        """From the network's raw outputs to parameters within their ranges."""
+        mean = softplus(mean) + _SMALLEST_MEAN
+        shape = shape.clamp(*_LOG_SHAPES).exp()
+        return zero_logit.squeeze(-1), mean.squeeze(-1), shape.squeeze(-1)
 
     def distribution(self, distr_args: Any, loc: Tensor | None = None, scale: Tensor | None = None) -> Distribution:
         """The series' scale multiplies the mean, so that zero stays zero and counts stay whole."""
@@ -66,8 +76,12 @@ class _WithZerosOutput(DistributionOutput):
 
 
 class HurdleGammaOutput(_WithZerosOutput):
+    """Sell-out: zero, or else a positive amount."""
+
     base = gamma
 
 
 class ZeroInflatedNegativeBinomialOutput(_WithZerosOutput):
+    """Sell-in: no order, or else a count."""
+
     base = negative_binomial

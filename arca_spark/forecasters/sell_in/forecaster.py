@@ -17,7 +17,8 @@ from arca_spark.features.calendar import holiday_calendars
 from arca_spark.forecasters.contract import Computed, Description, PresentTables
 from arca_spark.forecasters.periodic import Grouped, PeriodicForecaster, for_each_version
 from arca_spark.forecasters.sell_in import describe
-from arca_spark.forecasters.sell_in.ledger import MEASURES, Feed
+from arca_spark.forecasters.sell_in.ledger import Feed
+from arca_spark.forecasters.sell_in.plans import MEASURES, PLANNED
 from arca_spark.forecasters.sell_in.timeline import Setup
 from arca_spark.forecasters.sell_in.worker import RETAIL_SERIES, SCHEMAS, SELL_IN_STAGES, CategoryJob
 from arca_spark.runtime.calendars import special_days
@@ -96,6 +97,7 @@ class SellIn(PeriodicForecaster):
             versions=dict(members["version"]),
             feeds=self.feeds,
             holidays=self._holidays(max(versions)),
+            plan_starts=self._plan_starts(),
             setup=Setup(self.calendars, self.horizon, self.first_step, self.settings),
             backtest=backtest,
         )
@@ -157,6 +159,12 @@ class SellIn(PeriodicForecaster):
         products = products.assign(item=item, category=products[settings.category])
         # An item that spans categories must be in one group.
         return products.assign(category=products.groupby(["country", "item"])["category"].transform("min"))
+
+    def _plan_starts(self) -> pd.DataFrame:
+        """For each country, retailer and plan version, the first date with a price and the first with a promotion."""
+        first_dates = (F.min(F.when(F.col(name).isNotNull(), F.col("date"))).alias(name) for name in PLANNED)
+        plans = self.retail.where("version IS NOT NULL").groupBy("country", "retailer", "version")
+        return plans.agg(*first_dates).toArrow().to_pandas()
 
     def _holidays(self, last_version: date) -> dict[str, np.ndarray]:
         """Each country's holidays and event days."""

@@ -1,16 +1,20 @@
-"""One country and category's retail rows as arrays, with a row per retailer and product and a column per period."""
+"""One country and category's retail rows as arrays, as far as they were known at a version."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from arca_spark.forecasters.sell_in.axes import SeriesByPeriod
+from arca_spark.forecasters.sell_in.plans import MEASURES
 from arca_spark.runtime.periods import Calendar, Days, Periods, as_days
 
-MEASURES = ("sell_in", "sell_out")
+# A row per retailer and ASIN. A series is one such product, or the sum of several.
+ProductByPeriod = np.ndarray
+
+# A retailer's share of a product is that of the last quarter.
 SHARE_DAYS = 91
 
 
@@ -28,87 +32,104 @@ class Feed:
 
 
 class Ledger:
-    """`rows` has the retail table's columns and `item`, which is the ASIN or what it is added up to.
+    """The one door from the retail rows to the models.
 
-    Measures and stock pass only once their period is over. Promotions are known in advance. So is a price on a row
-    without measures, which is a plan; any other price is one that was paid.
+    `rows` has the retail table's columns, and `item`: the ASIN or what it is added up to. Measures and stock pass
+    only once their period is over. Promotions pass, and so does a price that is a plan: one on a row without
+    measures. Any other price was paid, and passes with its period.
     """
 
     def __init__(self, rows: pd.DataFrame, feeds: Mapping[str, Feed], version: date) -> None:
-        self.feeds, self.ends = feeds, {name: feed.end(version) for name, feed in feeds.items()}
+        self.feeds = feeds
+        # For each measure, the day after its last known period.
+        self.ends = {name: feed.end(version) for name, feed in feeds.items()}
         self._finest = max((feed.calendar for feed in feeds.values()), key=lambda calendar: calendar.per_year)
-        dates = rows["date"]
-        past = dates < pd.Timestamp(self._finest.floor(version))
-        is_plan = rows[list(MEASURES)].isna().all(axis=1)
-        self.prices_planned = bool((is_plan & ~past & rows["price"].notna()).any())
-        over = {name: rows[name].where(dates < pd.Timestamp(self.ends[name] or date(1900, 1, 1))) for name in MEASURES}
-        rows = rows.assign(**over, stock=rows["stock"].where(past), price=rows["price"].where(past | is_plan))
+        self._first_unknown_day = pd.Timestamp(self._finest.floor(version))
+        rows = self._known(rows)
 
+        # Products and series, each with the `date` of its first row.
         reported = rows.dropna(subset=list(MEASURES), how="all")
         self.products = reported.groupby(["retailer", "asin", "item"], as_index=False)["date"].min()
         self.series = self.products.groupby(["retailer", "item"], as_index=False)["date"].min()
-        self.rows = rows.merge(self.products[["retailer", "asin"]].reset_index(names="product"))
-        self._member = self.products.groupby(["retailer", "item"]).ngroup().to_numpy()
+        self._rows = rows.merge(self.products[["retailer", "asin"]].reset_index(names="product"))
+        self._product_of_row = self._rows["product"].to_numpy()
+        self._series_of_product = self.products.groupby(["retailer", "item"]).ngroup().to_numpy()
 
     @property
     def start(self) -> date:
+        """The date of the first row."""
         first: date = self.series["date"].min().date()
         return first
 
-    def amounts(self, measure: str, periods: Periods) -> np.ndarray:
-        """NaN before a series begins and where a period is not wholly known. A missing row is zero."""
-        amounts, calendar = self._added(self._of_products(measure, periods)), self.feeds[measure].calendar
-        began = periods.edges[1:] > calendar.start(calendar.number(self.series["date"]))[:, None]
+    def has_price_plan(self, until: np.datetime64) -> bool:
+        """Whether any price is planned between the version and the day `until`."""
+        dates = self._rows["date"][self._rows["price"].notna()]
+        return bool(((dates >= self._first_unknown_day) & (dates < until)).any())
+
+    def amounts(self, measure: str, periods: Periods) -> SeriesByPeriod:
+        """Units. NaN before a series begins and where a period is not wholly known. A missing row is zero."""
+        calendar = self.feeds[measure].calendar
+        first_days = calendar.start(calendar.number(self.series["date"]))
+        has_begun = periods.edges[1:] > first_days[:, None]
         known = periods.ended_by(self.ends[measure]) if self.ends[measure] else 0
-        return np.where(began & (np.arange(periods.count) < known), amounts, np.nan)
+        is_known = np.arange(periods.count) < known
+        return np.where(has_begun & is_known, self._added(self._of_products(measure, periods)), np.nan)
 
-    def promotion(self, periods: Periods) -> np.ndarray:
-        source = self._source(periods)
-        on = source.levels_in(periods, np.nan_to_num(self._by_row("promotion", source)))
-        return self._added(on) / np.bincount(self._member)[:, None]
+    def promotion(self, periods: Periods) -> SeriesByPeriod:
+        """The promotion's mean strength over the period's days and the series' products."""
+        source = self._finest_periods(periods)
+        return self._averaged(source.levels_in(periods, np.nan_to_num(self._levels("promotion", source))))
 
-    def price(self, periods: Periods) -> np.ndarray:
+    def price(self, periods: Periods) -> SeriesByPeriod:
         """The log of the price over the product's first. A price holds until the next."""
-        source = self._source(periods)
-        held = pd.DataFrame(self._by_row("price", source)).ffill(axis=1).bfill(axis=1).to_numpy()
-        relative = np.nan_to_num(np.log(source.levels_in(periods, held) / held[:, :1]))
-        return self._added(relative) / np.bincount(self._member)[:, None]
+        source = self._finest_periods(periods)
+        held = pd.DataFrame(self._levels("price", source)).ffill(axis=1).bfill(axis=1).to_numpy()
+        return self._averaged(np.nan_to_num(np.log(source.levels_in(periods, held) / held[:, :1])))
 
-    def stock(self, periods: Periods) -> np.ndarray:
-        """The last count from a period that is over at the end of each of these. NaN before the first."""
-        source = self._source(periods)
-        held = pd.DataFrame(self._by_row("stock", source)).ffill(axis=1).to_numpy()
-        last = np.searchsorted(source.edges[1:], periods.edges[1:], side="right") - 1
-        counts = np.where(last >= 0, held[:, last], np.nan)
-        return np.where(self._added(1.0 * np.isfinite(counts)) > 0, self._added(np.nan_to_num(counts)), np.nan)
+    def stock(self, periods: Periods) -> SeriesByPeriod:
+        """Units: the last count from a period that is over at the end of each of these. NaN before the first."""
+        source = self._finest_periods(periods)
+        held = pd.DataFrame(self._levels("stock", source)).ffill(axis=1).to_numpy()
+        last_over = np.searchsorted(source.edges[1:], periods.edges[1:], side="right") - 1
+        counts = np.where(last_over >= 0, held[:, last_over], np.nan)
+        is_counted = self._added(1.0 * np.isfinite(counts)) > 0
+        return np.where(is_counted, self._added(np.nan_to_num(counts)), np.nan)
 
-    def split(self, forecasts: pd.DataFrame, days: Periods) -> np.ndarray:
+    def split(self, forecasts: pd.DataFrame, days: Periods) -> SeriesByPeriod:
         """A country's daily `units` by ASIN, dealt to its retailers by their recent sell-out. NaN where it has none."""
         end = self.ends["sell_out"] or self.start
         recent = self._of_products("sell_out", Days().covering(end - timedelta(SHARE_DAYS), end)).sum(1)
-        codes, asins = pd.factorize(self.products["asin"])
+        asin_of_product, asins = pd.factorize(self.products["asin"])
         with np.errstate(invalid="ignore"):
-            share = recent / np.bincount(codes, recent)[codes]
+            share = recent / np.bincount(asin_of_product, recent)[asin_of_product]
         units = days.sums(asins.get_indexer(forecasts["asin"]), forecasts["date"], forecasts["units"], len(asins))
-        return self._added(units[codes] * share[:, None])
+        return self._added(units[asin_of_product] * share[:, None])
 
-    def _of_products(self, measure: str, periods: Periods) -> np.ndarray:
+    def _known(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows with all that may not pass emptied."""
+        is_past = rows["date"] < self._first_unknown_day
+        is_plan = rows[list(MEASURES)].isna().all(axis=1)
+        # A measure without an end has no known period, and no date lies before NaT.
+        measures = {name: rows[name].where(rows["date"] < pd.Timestamp(self.ends[name])) for name in MEASURES}
+        return rows.assign(**measures, stock=rows["stock"].where(is_past), price=rows["price"].where(is_past | is_plan))
+
+    def _of_products(self, measure: str, periods: Periods) -> ProductByPeriod:
         calendar = self.feeds[measure].calendar
         source = periods if calendar.grain == "day" else calendar.covering(*periods.edges[[0, -1]])
-        sums = source.sums(self._product, self.rows["date"], self.rows[measure], len(self.products))
+        sums = source.sums(self._product_of_row, self._rows["date"], self._rows[measure], len(self.products))
         return source.amounts_in(periods, sums)
 
-    def _source(self, periods: Periods) -> Periods:
+    def _finest_periods(self, periods: Periods) -> Periods:
+        """Prices, promotions and stock may be on the rows of either measure, so they are read by the shorter."""
         return self._finest.covering(*periods.edges[[0, -1]])
 
-    def _by_row(self, name: str, source: Periods) -> np.ndarray:
-        return source.means(self._product, self.rows["date"], self.rows[name], len(self.products))
+    def _levels(self, column: str, source: Periods) -> ProductByPeriod:
+        return source.means(self._product_of_row, self._rows["date"], self._rows[column], len(self.products))
 
-    @cached_property
-    def _product(self) -> np.ndarray:
-        return np.asarray(self.rows["product"])
-
-    def _added(self, of_products: np.ndarray) -> np.ndarray:
+    def _added(self, of_products: ProductByPeriod) -> SeriesByPeriod:
         total = np.zeros((len(self.series), of_products.shape[1]))
-        np.add.at(total, self._member, of_products)
+        np.add.at(total, self._series_of_product, of_products)
         return total
+
+    def _averaged(self, of_products: ProductByPeriod) -> SeriesByPeriod:
+        return self._added(of_products) / np.bincount(self._series_of_product)[:, None]

@@ -3,50 +3,70 @@
 import numpy as np
 import pandas as pd
 
+from arca_spark.forecasters.sell_in.axes import BySeries, Estimates, SeriesByPeriod
 from arca_spark.forecasters.sell_in.course import Course
 from arca_spark.runtime.arrays import ratio
 
+# The weights of the newest period among which one is chosen.
 ALPHAS = (0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8)
+# Just enough to settle covariates that always move together.
 RIDGE = 1e-3
+MOST_ITERATIONS = 300
+# With fewer known periods for each covariate, the regression could fit them all by chance.
+FEWEST_ROWS_PER_EFFECT = 2
+# Covariates may move a period by a factor of about twenty, either way.
+LARGEST_LOG_LIFT = 3
 
 
-def smoothed(values: np.ndarray, alpha: float) -> np.ndarray:
+def smoothed(values: SeriesByPeriod, alpha: float) -> SeriesByPeriod:
     """The level after each period."""
     return np.nan_to_num(pd.DataFrame(values.T).ewm(alpha=alpha, ignore_na=True).mean().to_numpy().T)
 
 
-def best_alpha(values: np.ndarray) -> float:
+def best_alpha(values: SeriesByPeriod) -> float:
     """One for all series, with the least absolute error a period ahead."""
     return min(ALPHAS, key=lambda alpha: np.nansum(np.abs(values[:, 1:] - smoothed(values, alpha)[:, :-1])))
 
 
-def exponential_smoothing(values: np.ndarray) -> np.ndarray:
+def exponential_smoothing(values: SeriesByPeriod) -> BySeries:
     """Each series' level at the end."""
     return smoothed(values, best_alpha(values))[:, -1]
 
 
 class Light:
-    """The smoothed level net of covariates, times their lift in each period ahead."""
+    """A first step without PyTorch: the smoothed level net of covariates, times their lift in each period ahead."""
 
     def __init__(self, course: Course) -> None:
         self.course = course
 
     def learn(self, until: int) -> None:
-        from sklearn.linear_model import PoissonRegressor
+        self._lift = fit_lift(self.course, until)
+        without_lift = self.course.values / self._lift
+        self._levels = smoothed(without_lift, best_alpha(without_lift[:, :until]))
 
-        values, covariates = self.course.values[:, :until], self.course.covariates
-        # Against each series' own mean, so that only what varies within a series teaches.
-        seen = np.isfinite(values)
-        mean = ratio(np.nansum(values, axis=1), seen.sum(1))[:, None]
-        usual = ratio((covariates[:, :until] * seen[..., None]).sum(1), seen.sum(1)[:, None])[:, None]
-        used, effects = seen & (mean > 0), np.zeros(covariates.shape[2])
-        if used.sum() > 2 * len(effects):
-            x, weight = (covariates[:, :until] - usual)[used], np.broadcast_to(mean, values.shape)[used]
-            effects = PoissonRegressor(alpha=RIDGE, max_iter=300).fit(x, values[used] / weight, weight).coef_
-        self._lift = np.exp(np.clip((covariates - usual) @ effects, -3, 3))
-        plain = self.course.values / self._lift
-        self._levels = smoothed(plain, best_alpha(plain[:, :until]))
-
-    def forecast(self, origin: int) -> np.ndarray:
+    def forecast(self, origin: int) -> Estimates:
+        """It has no distribution, so the mean serves as the median too."""
         mean = self._levels[:, origin - 1 : origin] * self._lift[:, origin : origin + self.course.steps]
         return np.array([mean, mean])
+
+
+def fit_lift(course: Course, until: int) -> SeriesByPeriod:
+    """The factor by which covariates move each period, from a Poisson regression on the columns before `until`.
+
+    Units and covariates are set against each series' own means, so that only what varies within a series teaches.
+    """
+    from sklearn.linear_model import PoissonRegressor
+
+    values = course.values[:, :until]
+    seen = np.isfinite(values)
+    mean = ratio(np.nansum(values, axis=1), seen.sum(1))[:, None]
+    usual = ratio((course.covariates[:, :until] * seen[..., None]).sum(1), seen.sum(1)[:, None])
+    unusual = course.covariates - usual[:, None]
+
+    used = seen & (mean > 0)
+    effects = np.zeros(unusual.shape[2])
+    if used.sum() > FEWEST_ROWS_PER_EFFECT * len(effects):
+        weight = np.broadcast_to(mean, values.shape)[used]
+        regression = PoissonRegressor(alpha=RIDGE, max_iter=MOST_ITERATIONS)
+        effects = regression.fit(unusual[:, :until][used], values[used] / weight, weight).coef_
+    return np.asarray(np.exp(np.clip(unusual @ effects, -LARGEST_LOG_LIFT, LARGEST_LOG_LIFT)))

@@ -8,8 +8,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from arca_spark.forecasters.sell_in.category import Category
-from arca_spark.forecasters.sell_in.ledger import MEASURES, Feed, Ledger
+from arca_spark.forecasters.sell_in.activity import INACTIVE, MODELLED, activity_of
+from arca_spark.forecasters.sell_in.axes import EstimatesByOrigin
+from arca_spark.forecasters.sell_in.category import ByStage, Category
+from arca_spark.forecasters.sell_in.first_step import fit_first_steps
+from arca_spark.forecasters.sell_in.ledger import Feed, Ledger
+from arca_spark.forecasters.sell_in.plans import MEASURES, as_planned
 from arca_spark.forecasters.sell_in.timeline import Setup, Timeline
 from arca_spark.runtime.periods import Periods, long_table
 
@@ -22,83 +26,108 @@ SCHEMAS = {
     "sell_out_forecasts": _PERIOD | {"sell_out": "double"},
     "sell_in_history": _PERIOD | _BOTH,
     "stages": _PERIOD | {"measure": "string", "step": "int"} | dict.fromkeys(["actual", *SELL_IN_STAGES], "double"),
-    "first_steps": {"for_group": "int", "arrays": "binary"},
+    # A backtest's, which tuning uses again while it searches the second step.
+    "first_steps": {"version": "date", "for_group": "int", "arrays": "binary"},
 }
-_NEVER = date(2200, 1, 1)
+# The history that is published for the report: two years, but no more periods than two years have weeks.
+HISTORY_YEARS = 2
+MOST_HISTORY_PERIODS = 104
+_WHEN_ALL_IS_KNOWN = date(2200, 1, 1)
 
 
 @dataclass(frozen=True)
 class CategoryJob:
-    # Each group's version, and each country's feeds and holidays.
+    """Forecasts one group, given its retail rows."""
+
+    # Each group's version.
     versions: Mapping[int, date]
+    # Each country's feeds and holidays.
     feeds: Mapping[str, Mapping[str, Feed]]
     holidays: Mapping[str, np.ndarray]
+    # When each country's and retailer's plan versions begin, whichever categories they name.
+    plan_starts: pd.DataFrame
     setup: Setup
     backtest: bool
 
     def __call__(self, rows: pd.DataFrame, stored: pd.DataFrame | None = None) -> dict[str, pd.DataFrame]:
         """A row with a `forecast_for` holds accessory forecast `units`. `stored` holds first steps to use again."""
-        version, country = self.versions[rows["group"].iloc[0]], rows["country"].iloc[0]
+        group = rows["group"].iloc[0]
+        country = rows["country"].iloc[0]
+        version = self.versions[group]
         rows = rows.assign(date=pd.to_datetime(rows["date"]))
-        retail, outside = rows[rows["forecast_for"].isna()], rows[rows["forecast_for"] == version]
-        ledger = Ledger(retail, self.feeds[country], version)
+        retail = rows[rows["forecast_for"].isna()]
+        planned = as_planned(retail, self.plan_starts[self.plan_starts["country"] == country], version)
+        ledger = Ledger(planned, self.feeds[country], version)
         if ledger.series.empty:
             return {}
-        time = Timeline(ledger, version, self.holidays[country], self.setup)
-        category = Category(time, outside)
-        first = category.first_steps() if stored is None else dict(np.load(io.BytesIO(stored["arrays"].iloc[0])))
-        np.savez(arrays := io.BytesIO(), allow_pickle=False, **first)
-        stages = category.stages(first, with_parts=self.backtest)
 
-        tables = _forecasts(time, stages, category.from_outside)
+        timeline = Timeline(ledger, version, self.holidays[country], self.setup)
+        activity = activity_of(timeline)
+        first_steps = fit_first_steps(timeline, activity) if stored is None else _loaded(stored["arrays"].iloc[0])
+        category = Category(timeline, activity, rows[rows["forecast_for"] == version])
+        stages = category.fit_and_forecast(first_steps, xgboost_alone=self.backtest)
+
+        tables = _forecasts(category, stages) | {"sell_in_history": _history(timeline)}
         if self.backtest:
-            tables["stages"] = _stages(time, stages, Ledger(retail, self.feeds[country], _NEVER))
-            tables["first_steps"] = pd.DataFrame({"for_group": rows["group"].iloc[0], "arrays": [arrays.getvalue()]})
+            tables["stages"] = _stages(timeline, stages, Ledger(retail, self.feeds[country], _WHEN_ALL_IS_KNOWN))
+            tables["first_steps"] = pd.DataFrame({"for_group": [group], "arrays": [_dumped(first_steps)]})
         return {name: table.assign(version=version, country=country) for name, table in tables.items()}
 
 
-def _table(time: Timeline, periods: Periods, **columns: np.ndarray) -> pd.DataFrame:
-    series = time.ledger.series
+def _dumped(first_steps: dict[str, EstimatesByOrigin]) -> bytes:
+    file = io.BytesIO()
+    np.savez(file, allow_pickle=False, **first_steps)
+    return file.getvalue()
+
+
+def _loaded(data: bytes) -> dict[str, EstimatesByOrigin]:
+    return dict(np.load(io.BytesIO(data)))
+
+
+def _table(timeline: Timeline, periods: Periods, **columns: np.ndarray) -> pd.DataFrame:
+    series = timeline.ledger.series
     return long_table({"retailer": series["retailer"], "asin": series["item"]}, date=periods.edges[:-1], **columns)
 
 
-def _own_periods(time: Timeline, measure: str) -> Periods:
-    """The periods of a measure that begin within the horizon."""
-    calendar, (first, end) = time.setup.calendars[measure], time.wanted.edges[[0, -1]]
-    return calendar.covering(calendar.floor(first - 1, 1), end)
+def _forecasts(category: Category, stages: dict[str, ByStage]) -> dict[str, pd.DataFrame]:
+    """Both measures by the periods of sell-in, and sell-out by its own."""
+    timeline = category.timeline
+    status = category.activity.status
+
+    def units(measure: str, periods: Periods) -> np.ndarray:
+        return timeline.continued(measure, stages[measure]["ensemble"], periods)
+
+    first_step = np.where(status == MODELLED, timeline.setup.first_step, status)
+    both = _table(
+        timeline,
+        timeline.wanted,
+        **{measure: units(measure, timeline.wanted) for measure in MEASURES},
+        method=np.where(status == MODELLED, "ensemble", status)[:, None],
+        sell_out_method=np.where(category.has_accessory_forecast & (status != INACTIVE), "arca", first_step)[:, None],
+    )
+    own_periods = timeline.wanted_of("sell_out")
+    sell_out = _table(timeline, own_periods, sell_out=units("sell_out", own_periods))
+    return {"sell_in_forecasts": both, "sell_out_forecasts": sell_out}
 
 
-def _forecasts(
-    time: Timeline, stages: dict[str, dict[str, np.ndarray]], from_arca: np.ndarray
-) -> dict[str, pd.DataFrame]:
-    final = {name: named["ensemble"] for name, named in stages.items()}
-    wanted, weeks, status = time.wanted, _own_periods(time, "sell_out"), time.status
-    shown = min(2 * wanted.calendar.per_year, 104)
-    past, modelled = Periods(wanted.calendar, wanted.first - shown, shown), status == "modelled"
-    first_step = np.where(modelled, time.setup.first_step, status)
-    history = _table(time, past, **{name: time.ledger.amounts(name, past) for name in MEASURES})
-    return {
-        "sell_in_forecasts": _table(
-            time,
-            wanted,
-            **{name: time.whole(name, ahead, wanted) for name, ahead in final.items()},
-            method=np.where(modelled, "ensemble", status)[:, None],
-            sell_out_method=np.where(from_arca & (status != "inactive"), "arca", first_step)[:, None],
-        ),
-        "sell_out_forecasts": _table(time, weeks, sell_out=time.whole("sell_out", final["sell_out"], weeks)),
-        "sell_in_history": history.dropna(subset=list(MEASURES), how="all"),
-    }
+def _history(timeline: Timeline) -> pd.DataFrame:
+    calendar = timeline.wanted.calendar
+    count = min(HISTORY_YEARS * calendar.per_year, MOST_HISTORY_PERIODS)
+    past = Periods(calendar, timeline.wanted.first - count, count)
+    table = _table(timeline, past, **{measure: timeline.ledger.amounts(measure, past) for measure in MEASURES})
+    return table.dropna(subset=list(MEASURES), how="all")
 
 
-def _stages(time: Timeline, stages: dict[str, dict[str, np.ndarray]], later: Ledger) -> pd.DataFrame:
-    """Each measure in its own periods, beside what then happened."""
-    keys, tables = ["retailer", "item"], []
-    rows = pd.MultiIndex.from_frame(later.series[keys]).get_indexer(pd.MultiIndex.from_frame(time.ledger.series[keys]))
-    for measure, named in stages.items():
-        periods = _own_periods(time, measure)
-        forecasts = {name: time.whole(measure, ahead, periods) for name, ahead in named.items()}
-        table = _table(
-            time, periods, step=np.arange(periods.count), actual=later.amounts(measure, periods)[rows], **forecasts
-        )
+def _stages(timeline: Timeline, stages: dict[str, ByStage], later: Ledger) -> pd.DataFrame:
+    """Each measure in its own periods, beside what then happened. `later` may know more series."""
+    keys = ["retailer", "item"]
+    ours = pd.MultiIndex.from_frame(timeline.ledger.series[keys])
+    rows_in_later = pd.MultiIndex.from_frame(later.series[keys]).get_indexer(ours)
+    tables = []
+    for measure, by_stage in stages.items():
+        periods = timeline.wanted_of(measure)
+        forecasts = {stage: timeline.continued(measure, ahead, periods) for stage, ahead in by_stage.items()}
+        actual = later.amounts(measure, periods)[rows_in_later]
+        table = _table(timeline, periods, step=np.arange(periods.count), actual=actual, **forecasts)
         tables.append(table.assign(measure=measure))
     return pd.concat(tables).reindex(columns=["retailer", "asin", "date", "step", "measure", "actual", *SELL_IN_STAGES])

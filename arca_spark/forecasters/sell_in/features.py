@@ -1,0 +1,161 @@
+"""What the second step sees: lagged actuals, stock, plans, and the first step's forecasts around each target."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from arca_spark.forecasters.lags import lagged
+from arca_spark.forecasters.sell_in.axes import OriginBySeriesByStep, SeriesByPeriod, running_level
+from arca_spark.forecasters.sell_in.covariates import season_numbers
+from arca_spark.forecasters.sell_in.timeline import LEAD_PERIODS, Timeline
+from arca_spark.runtime.periods import Months
+from arca_spark.settings.neighbours import SecondStepSettings
+
+# By name. An axis along which a feature does not vary may have the length one.
+SecondStepFeatures = dict[str, OriginBySeriesByStep]
+
+# The periods in a recent, a medium and a usual level.
+RECENT = 3
+MEDIUM = 6
+USUAL = 12
+# A series' scale is its mean over a year, or over half a year of weeks, which is long enough to be steady.
+MOST_SCALE_PERIODS = 26
+# These keep a series that never moved from dividing by zero.
+LEAST_SCALE = 1e-3
+LEAST_FORECAST = 1e-6
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A category by the periods of sell-in, and ways to look at such arrays from each origin."""
+
+    # Units of sell_in and sell_out.
+    amounts: dict[str, SeriesByPeriod]
+    stock: SeriesByPeriod
+    plans: dict[str, SeriesByPeriod]
+    season: dict[str, SeriesByPeriod]
+    # A row per series: its retailer and its product, as numbers.
+    categories: np.ndarray
+    origins: np.ndarray
+    steps: int
+    periods_a_year: int
+
+    @classmethod
+    def of(cls, timeline: Timeline) -> "Facts":
+        course = timeline.courses["sell_in"]
+        return cls(
+            amounts={"sell_in": course.values, "sell_out": timeline.sold_out},
+            stock=timeline.ledger.stock(course.periods),
+            plans=timeline.covariates.plans(course.periods, course.steps),
+            season=season_numbers(course.periods),
+            categories=course.categories,
+            origins=timeline.origins["sell_in"],
+            steps=timeline.steps,
+            periods_a_year=course.periods.calendar.per_year,
+        )
+
+    def last(self, values: SeriesByPeriod) -> OriginBySeriesByStep:
+        """The value in the period before each origin, the same for all steps."""
+        return np.asarray(values[:, self.origins - 1].T[..., None])
+
+    def last_level(self, amounts: SeriesByPeriod, periods: int) -> OriginBySeriesByStep:
+        """The mean of so many periods before each origin."""
+        return self.last(running_level(amounts, periods))
+
+    def at_target(self, values: SeriesByPeriod) -> OriginBySeriesByStep:
+        """The value in the period that each step forecasts."""
+        return np.asarray(values[:, self.origins[:, None] + np.arange(self.steps)].transpose(1, 0, 2))
+
+    @cached_property
+    def scale(self) -> OriginBySeriesByStep:
+        """The units that a series usually moves in a period. Amounts are shares of this, so that all teach alike."""
+        periods = min(self.periods_a_year, MOST_SCALE_PERIODS)
+        usual = [np.nan_to_num(self.last_level(each, periods)) for each in self.amounts.values()]
+        return np.asarray(np.mean(usual, axis=0) + LEAST_SCALE)
+
+
+def from_history(facts: Facts, settings: SecondStepSettings) -> SecondStepFeatures:
+    """The features that need no first step. Actuals are only ever lags."""
+    features = {"step": np.arange(facts.steps)}
+    features |= _recent_amounts(facts, settings.lags)
+    features |= _rhythm(facts)
+    if np.isfinite(facts.stock).any():
+        features |= _stock(facts)
+    features |= _plans(facts, settings.leads)
+    features |= {name: facts.at_target(values) for name, values in facts.season.items()}
+    if settings.categories:
+        features |= dict(zip(("retailer", "product"), facts.categories.T[..., None], strict=True))
+    return features
+
+
+def from_first_steps(
+    facts: Facts, sell_in: OriginBySeriesByStep, sell_out: OriginBySeriesByStep, leads: int
+) -> SecondStepFeatures:
+    """The first step's forecasts around each target. Both are in units, over the steps and leads of sell-in."""
+    # A forecast's shape holds even where its level is off.
+    shape = sell_out / (np.median(sell_out, axis=2, keepdims=True) + LEAST_FORECAST)
+    return (
+        _around_target(facts, "sell_out forecast", sell_out / facts.scale, min(leads, LEAD_PERIODS))
+        | _around_target(facts, "sell_out shape", shape, min(leads, LEAD_PERIODS))
+        | _around_target(facts, "sell_in forecast", sell_in / facts.scale, min(leads, 1))
+    )
+
+
+def _recent_amounts(facts: Facts, lags: int) -> SecondStepFeatures:
+    """Lags and means of both measures, and the `surplus` by which deliveries have lately exceeded sales."""
+    features = {}
+    for name, values in facts.amounts.items():
+        for lag in range(lags):
+            features[f"{name} lag {lag + 1}"] = facts.last(lagged(values, lag)) / facts.scale
+        for periods in (RECENT, MEDIUM, USUAL):
+            features[f"{name} mean {periods}"] = facts.last_level(values, periods) / facts.scale
+    for periods in (RECENT, MEDIUM):
+        excess = features[f"sell_in mean {periods}"] - features[f"sell_out mean {periods}"]
+        features[f"surplus {periods}"] = periods * excess
+    return features
+
+
+def _rhythm(facts: Facts) -> SecondStepFeatures:
+    """How often a series is ordered, and what was ordered a quarter and a year before the target."""
+    sell_in = facts.amounts["sell_in"]
+    ordered = np.where(np.isnan(sell_in), np.nan, sell_in > 0)
+    columns = np.arange(ordered.shape[1])
+    last_order = np.maximum.accumulate(np.where(ordered > 0, columns, -1), axis=1)
+    features = {
+        "order frequency": facts.last_level(ordered, USUAL),
+        "periods since an order": facts.last(columns - last_order),
+    }
+    for name, lag in (("quarter", facts.periods_a_year // 4), ("year", facts.periods_a_year)):
+        earlier = facts.at_target(lagged(sell_in, lag)) / facts.scale
+        was_known = np.arange(facts.steps) < lag
+        features[f"sell_in a {name} before"] = np.where(was_known, earlier, np.nan)
+    return features
+
+
+def _stock(facts: Facts) -> SecondStepFeatures:
+    stock = facts.last(facts.stock)
+    pace = facts.last_level(facts.amounts["sell_out"], RECENT)
+    return {
+        "stock": stock / facts.scale,
+        "stock cover": (stock + 1) / (pace + 1),
+        "stock against usual": (stock - facts.last_level(facts.stock, USUAL)) / facts.scale,
+        "stock at target": (stock - pace * np.arange(1, facts.steps + 1)) / facts.scale,
+    }
+
+
+def _plans(facts: Facts, leads: int) -> SecondStepFeatures:
+    """Each plan in the periods around the target. The price is set against the usual one."""
+    features = {}
+    for name, values in facts.plans.items():
+        usual = facts.last_level(values - values.min(), USUAL) + values.min() if name == "price" else 0
+        # The holidays of the months around a month only tell trees which month it is.
+        reach = 0 if name == "holiday" and facts.periods_a_year == Months.per_year else leads
+        for lag in range(-reach, reach + 1):
+            features[f"{name} {-lag:+}"] = facts.at_target(lagged(values, lag)) - usual
+    return features
+
+
+def _around_target(facts: Facts, name: str, forecast: OriginBySeriesByStep, reach: int) -> SecondStepFeatures:
+    """NaN for periods before the origin, whose actuals are among the lags."""
+    return {f"{name} {lead:+}": lagged(forecast, -lead)[..., : facts.steps] for lead in range(-reach, reach + 1)}
