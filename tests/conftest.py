@@ -1,4 +1,5 @@
 import os
+import shlex
 
 import pytest
 from hypothesis import settings
@@ -17,11 +18,12 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session")
-def spark():
+def spark(tmp_path_factory):
+    from arca_spark.spark.java_compiler import compiler_options
     from arca_spark.spark.session import start_spark
 
-    # Test tables are tiny, so the optimising compiler would only take a core away.
-    os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m")
+    # Test tables are tiny, so the optimising compiler would only take a core away. Subprocesses inherit this.
+    os.environ.setdefault("SPARK_SUBMIT_OPTS", shlex.join(compiler_options(0, tmp_path_factory.mktemp("java"))))
     session = start_spark()
     session.conf.set("spark.sql.shuffle.partitions", "2")
     yield session

@@ -11,14 +11,17 @@ from arca_spark.tables.storage import locate
 
 # Enough to show a backtest, and few enough for a laptop.
 DEMO_VERSIONS = 3
+# This file says that a folder's tables may be overwritten, and that the report is of simulated data.
 SIMULATED_MARK = "_simulated"
 
 
 def earlier_version(version: date | None) -> date:
-    return (version or FIRST_FORECAST_DAY) - timedelta(7)
+    """A week before the demo's version, for the report to compare with."""
+    return (version or FIRST_FORECAST_DAY) - timedelta(weeks=1)
 
 
 def write_simulated_input(folder: str, size: DemoSettings) -> str:
+    """Writes the tables as CSV, and returns the folder's full path."""
     storage, root = locate(start_spark(), folder)
     if storage.children(root) and storage.stat(f"{root}/{SIMULATED_MARK}") is None:
         raise InputError(f"{root} holds files that the demo did not write. Choose another --output.")

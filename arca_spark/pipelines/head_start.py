@@ -4,6 +4,9 @@ import contextlib
 import sys
 import threading
 from collections.abc import Callable
+from functools import partial
+
+from pyspark.sql import SparkSession
 
 from arca_spark.spark.session import is_local, start_spark
 from arca_spark.tracking.store import import_mlflow
@@ -13,11 +16,17 @@ SWITCH_SECONDS = 0.0002
 
 
 def start_spark_and_libraries(tracked: bool) -> None:
+    """Starts Spark, and meanwhile loads MLflow if the run is `tracked`, and the local workers' libraries."""
     sys.setswitchinterval(SWITCH_SECONDS)
     if tracked:
         _in_background(import_mlflow)
     if is_local(spark := start_spark()):
-        _in_background(lambda: spark.range(1, numPartitions=1).mapInArrow(iter, "id long").collect())
+        _in_background(partial(start_python_worker, spark))
+
+
+def start_python_worker(spark: SparkSession) -> int:
+    """Passes one row through Python, which starts the workers and their imports. Returns the rows that came back."""
+    return len(spark.range(1, numPartitions=1).mapInArrow(lambda batches: batches, "id long").collect())
 
 
 def _in_background(work: Callable[[], object]) -> None:

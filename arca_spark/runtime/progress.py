@@ -20,7 +20,9 @@ class Progress:
 
     @contextmanager
     def stage(self, name: str, groups: int = 0, finished: Callable[[], int] = int) -> Iterator[None]:
-        started, over = time.monotonic(), threading.Event()
+        """Shows and times a block. For work in `groups`, `finished` says how many are done."""
+        started = time.monotonic()
+        over = threading.Event()
 
         def line(mark: str, done: int) -> Text:
             count = f": {done} of {groups} groups" if groups else ""

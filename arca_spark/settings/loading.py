@@ -33,6 +33,7 @@ def load_settings(config: str | Path | None = None, overrides: Mapping[str, Any]
 
 
 def changed(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
+    """A copy of the settings with overrides, checked as if it were loaded."""
     return _validated(settings.model_dump(exclude_defaults=True), overrides)
 
 
@@ -51,6 +52,7 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
 
 
 def parse_version(text: str, flag: str) -> date:
+    """An ISO date. An error names the `flag` that gave it."""
     try:
         version = date.fromisoformat(text.strip())
     except ValueError:
@@ -61,6 +63,7 @@ def parse_version(text: str, flag: str) -> date:
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The leaves of nested mappings, by dotted names."""
     for key, value in tree.items():
         if isinstance(value, Mapping):
             yield from flatten(value, f"{prefix}{key}.")
@@ -69,6 +72,7 @@ def flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 
 
 def read_yaml(path: Path, flag: str, as_text: bool = False) -> dict[str, Any]:
+    """A local file's mapping. With `as_text`, no value is taken for a number or a date. An error names the `flag`."""
     try:
         tree = yaml.load(path.read_bytes(), yaml.BaseLoader if as_text else _Loader) or {}
     except OSError as error:

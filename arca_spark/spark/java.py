@@ -17,6 +17,7 @@ from arca_spark.errors import RunError
 from arca_spark.spark.java_compiler import UNKNOWN_SIZE, compiler_options
 
 DRIVER_MEMORY = "2g"
+GREETING_BYTES_SHOWN = 1000
 JAVA_OPTIONS = [
     "-XX:+IgnoreUnrecognizedVMOptions",
     "-XX:+UseParallelGC",
@@ -41,6 +42,7 @@ def start_java_early(input_size: float) -> None:
 
 
 def launch_java(input_size: float = UNKNOWN_SIZE) -> None:
+    """Starts the JVM, or connects to the one that is there. `input_size`, in bytes of CSV, sets up its compiler."""
     with SparkContext._lock:
         if SparkContext._gateway or "PYSPARK_GATEWAY_PORT" in os.environ:
             SparkContext._ensure_initialized()
@@ -52,7 +54,7 @@ def launch_java(input_size: float = UNKNOWN_SIZE) -> None:
                     gateway = launch_gateway(popen_kwargs={} if os.environ.get("ARCA_DEBUG") else {"stderr": greeting})
             except PySparkRuntimeError:
                 greeting.seek(0)
-                said = greeting.read(1000).decode(errors="replace").strip()
+                said = greeting.read(GREETING_BYTES_SHOWN).decode(errors="replace").strip()
                 raise RunError(f"Spark did not start. It needs Java 17 or later; check JAVA_HOME.\n{said}") from None
         SparkContext._ensure_initialized(gateway=gateway)
 

@@ -21,6 +21,7 @@ REQUIRED = {
     "spark.sql.parquet.datetimeRebaseModeInRead": "CORRECTED",
     "spark.sql.parquet.int96RebaseModeInRead": "CORRECTED",
 }
+# These save time, and yield to the user's own.
 PREFERRED = {
     "spark.app.name": "arca",
     "spark.log.level": "ERROR",
@@ -40,6 +41,7 @@ PREFERRED = {
 }
 # A cluster that grows on demand reports few cores at first.
 FEWEST_CLUSTER_CORES = 128
+# The same, where all of Spark is one process on this machine.
 LOCAL = {
     "spark.log.level": "OFF",
     "spark.ui.enabled": "false",
@@ -59,6 +61,7 @@ LOCAL = {
 
 
 def start_spark() -> SparkSession:
+    """The active session, or else a new one."""
     if active := SparkSession.getActiveSession():
         return active
     launch_java()
@@ -77,10 +80,12 @@ def start_spark() -> SparkSession:
 
 
 def is_local(spark: SparkSession) -> bool:
+    """Whether tasks run in the driver's own JVM."""
     return str(spark.sparkContext.master).startswith("local")
 
 
 def cores(spark: SparkSession) -> int:
+    """How many tasks to plan for at once."""
     return max(spark.sparkContext.defaultParallelism, 1 if is_local(spark) else FEWEST_CLUSTER_CORES)
 
 

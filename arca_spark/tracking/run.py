@@ -15,25 +15,31 @@ from arca_spark.errors import Findings, RunError
 from arca_spark.runtime.redaction import redact, redact_all
 from arca_spark.tracking.store import Store, import_mlflow
 
+# MLflow refuses longer values. It also limits a metric's name, which has up to four parts.
 LONGEST_PARAMETER = 6000
+LONGEST_NAME_PART = 60
+# Characters of a store's error that are worth showing.
+ERROR_SHOWN = 300
 
 
 def key(*parts: object) -> str:
     """A metric name from users' names. One that had to be changed gets a mark that keeps it distinct."""
 
     def safe(part: str) -> str:
-        plain = re.sub(r"[^\w-]", "_", part)[:60]
+        plain = re.sub(r"[^\w-]", "_", part)[:LONGEST_NAME_PART]
         return plain if plain == part else f"{plain}_{hashlib.sha256(part.encode()).hexdigest()[:6]}"
 
     return "/".join(safe(str(part)) for part in parts)
 
 
 class Tracker:
-    """Without a store it records nothing."""
+    """The MLflow run called `name`, of the command `job`. Without a store it records nothing."""
 
     def __init__(self, store: Store | None, experiment: str, job: str, name: str, found: Findings) -> None:
-        self.store, self._found = store, found
+        self.store = store
+        self._found = found
         self.run_id: str | None = None
+        # Whether logging has been given up.
         self._lost = store is None
         self._names = experiment, job, name
 
@@ -48,10 +54,10 @@ class Tracker:
         return ThreadPoolExecutor(1).submit(self._connect, self.store, *self._names)
 
     def _connect(self, store: Store, experiment: str, job: str, name: str) -> None:
-        self._mlflow = mlflow = import_mlflow()
+        self._mlflow = import_mlflow()
         if store.folder:
             store.folder.mkdir(parents=True, exist_ok=True)
-        self._client = client = mlflow.MlflowClient(store.uri)
+        self._client = client = self._mlflow.MlflowClient(store.uri)
         artifacts = store.folder and (store.folder / "artifacts").as_uri()
         existing = client.get_experiment_by_name(experiment)
         self._experiment = existing.experiment_id if existing else client.create_experiment(experiment, artifacts)
@@ -66,7 +72,7 @@ class Tracker:
         if self.store and (error := self._connecting.exception()):
             self._lost = True
             raise RunError(
-                redact(f"Cannot start a run in {self.store.uri}: {str(error)[:300]} ")
+                redact(f"Cannot start a run in {self.store.uri}: {str(error)[:ERROR_SHOWN]} ")
                 + "Correct the tracking settings, or run with --set tracking.enabled=false."
             )
 
@@ -77,9 +83,11 @@ class Tracker:
             action()
         except Exception as error:
             self._lost = True
-            self._found.warn(redact(f"MLflow stopped answering, so its run is incomplete: {str(error)[:200]}"))
+            self._found.warn(redact(f"MLflow stopped answering, so its run is incomplete: {str(error)[:ERROR_SHOWN]}"))
 
     def parameters(self, values: Mapping[str, Any], run_id: str | None = None) -> None:
+        """Logs values by dotted names, with any password hidden. `run_id` names a trial's run."""
+
         def log() -> None:
             make = self._mlflow.entities.Param
             batch = [
@@ -91,8 +99,11 @@ class Tracker:
         self._attempt(log)
 
     def metrics(self, values: Mapping[str, float | None], step: int = 0, run_id: str | None = None) -> None:
+        """Logs the values that are known. Make names that hold users' text with `key`."""
+
         def log() -> None:
-            make, now = self._mlflow.entities.Metric, int(time.time() * 1000)
+            make = self._mlflow.entities.Metric
+            now = int(time.time() * 1000)
             batch = [
                 make(name, float(value), now, step)
                 for name, value in values.items()
@@ -103,12 +114,15 @@ class Tracker:
         self._attempt(log)
 
     def document(self, name: str, content: Mapping[str, Any] | str) -> None:
+        """Attaches text, or a mapping as JSON, with any password hidden."""
         if isinstance(content, str):
             self._attempt(lambda: self._client.log_text(self.run_id, redact(content), name))
         else:
             self._attempt(lambda: self._client.log_dict(self.run_id, redact_all(content), name))
 
     def file(self, name: str, content: bytes) -> None:
+        """Attaches a file as it is."""
+
         def log() -> None:
             with tempfile.TemporaryDirectory() as scratch:
                 Path(scratch, name).write_bytes(content)
@@ -117,6 +131,8 @@ class Tracker:
         self._attempt(log)
 
     def trial(self, name: str, parameters: Mapping[str, Any], metrics: Mapping[str, float | None]) -> None:
+        """Logs a tuning trial as a run beneath this one."""
+
         def log() -> None:
             child = self._client.create_run(self._experiment, tags={"mlflow.parentRunId": self.run_id}, run_name=name)
             self.parameters(parameters, child.info.run_id)
@@ -126,10 +142,12 @@ class Tracker:
         self._attempt(log)
 
     def model(self, folder: Path) -> None:
+        """Logs a folder of stored models as one MLflow model."""
         from arca_spark.tracking.model import log_model
 
         if store := self.store:
             self._attempt(lambda: log_model(store, str(self.run_id), self._experiment, folder))
 
     def finish(self, status: str) -> None:
+        """Ends the run as FINISHED or FAILED."""
         self._attempt(lambda: self._client.set_terminated(self.run_id, status))

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from arca_spark.pipelines.head_start import start_python_worker
 from tests import shop
 from tests.planted import assert_explained
 
@@ -72,3 +73,8 @@ def test_only_the_tracking_package_imports_mlflow():
     importing = re.compile(r"^\s*(import|from) mlflow", re.MULTILINE)
     packages = {path.parts[1] for path in Path("arca_spark").rglob("*.py") if importing.search(path.read_text())}
     assert packages == {"tracking"}
+
+
+def test_the_head_start_really_runs_a_python_worker(spark):
+    """Its errors are swallowed where it is used, so nothing else would notice."""
+    assert start_python_worker(spark) == 1

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 from arca_spark import InputError, load_settings
 from arca_spark.errors import Findings
 from arca_spark.forecasters.outlook import problems, totals
+from arca_spark.forecasters.outlook.family import Family
 from arca_spark.forecasters.outlook.model import Model
 from arca_spark.runtime.periods import Months, Periods
 from tests import neighbours
@@ -123,8 +124,6 @@ def test_a_one_off_is_called_a_shock_and_is_not_repeated_a_year_later():
 
 
 def test_children_sum_to_their_parent_in_every_draw_and_leave_it_unchanged():
-    from arca_spark.forecasters.outlook.family import Family
-
     share = np.linspace(0.2, 0.5, 96) + np.random.default_rng(0).normal(0, 0.005, 96)
     values = business().assign(new=business()["units"] * share, old=business()["units"] * (1 - share))
     split = {"children": {"units": ["new", "old"]}}
@@ -137,7 +136,7 @@ def test_children_sum_to_their_parent_in_every_draw_and_leave_it_unchanged():
     months = Periods(Months(), int(Months().number(values.index[0])), 120)
     settings = load_settings(overrides={"outlook": QUICK | split}).outlook
     family = Family(np.log(values).reset_index(drop=True).reindex(range(120)), months, 96, settings, 0.0, 0)
-    family.add(["units"])
+    family.fit(["units"])
     new, old, units = (np.exp(family.conditional[name].logs) for name in ("new", "old", "units"))
     assert_allclose(new + old, units, rtol=1e-12)
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from arca_spark.forecasters.devices.axes import ByDevice, MethodByDevice
 from arca_spark.runtime.arrays import ratio
 
-# A method must beat the ones before it by this share. A few trials cannot tell smaller differences from luck.
+# A method must beat the first that applies by this share. A few trials cannot tell smaller differences from luck.
 MARGIN = 0.15
 
 
@@ -13,14 +14,13 @@ def improvement(baseline_error: np.ndarray, error: np.ndarray) -> np.ndarray:
     return ratio(baseline_error - error, baseline_error, np.nan)
 
 
-def choose(errors: np.ndarray, applies: np.ndarray) -> np.ndarray:
-    """Both have a row per method, in order of preference, and a column per device. Returns each device's row.
+def choose(errors: MethodByDevice, applies: MethodByDevice) -> ByDevice:
+    """Each device's row. The methods are in order of preference.
 
-    A device's own errors count half, and those of the whole market the other half.
+    Errors are relative to the mean of all methods. A device's own count half, and the whole market's the other half.
     """
-    own = ratio(errors, errors.mean(0), 1.0)
-    market = np.array(
-        [ratio(row[used].sum(), errors.mean(0)[used].sum(), 1.0) for row, used in zip(errors, applies, strict=True)]
-    )
+    usual = errors.mean(0)
+    own = ratio(errors, usual, 1.0)
+    market = [ratio(row[used].sum(), usual[used].sum(), 1.0) for row, used in zip(errors, applies, strict=True)]
     handicap = 1 + MARGIN * (np.cumsum(applies, axis=0) > 1)
-    return np.where(applies, (own + market[:, None]) * handicap, np.inf).argmin(0)
+    return np.where(applies, (own + np.array(market)[:, None]) * handicap, np.inf).argmin(0)

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from arca_spark.errors import Findings, InputError, examples
-from arca_spark.forecasters.contract import Description
+from arca_spark.forecasters.contract import Description, Metrics
 from arca_spark.forecasters.devices.choice import improvement
+from arca_spark.runtime.columns import SERIES
 from arca_spark.runtime.summary import MOST_ROWS, Summary, summary
 
 _STAGE_LABELS = {
@@ -20,6 +21,7 @@ _STAGE_LABELS = {
 
 
 def forecast(quarters: pd.DataFrame, methods: pd.DataFrame, importances: pd.DataFrame, found: Findings) -> Description:
+    """From the tables device_quarters, device_methods and device_importances."""
     chosen = methods[methods["chosen"]]
     if chosen.empty:
         raise InputError("No device has sold before the version and is still on sale. Check --version and end_date.")
@@ -38,15 +40,15 @@ def forecast(quarters: pd.DataFrame, methods: pd.DataFrame, importances: pd.Data
         "baseline": ("Baseline", ",.0f"),
     }
     tables = [summary(totals.reset_index().to_dict("records"), {"quarter": "Quarter"}, numbers), _methods(chosen)]
-    used = importances.merge(chosen[["country", "channel", "asin", "method"]])
-    shares = used.groupby("feature")["importance"].sum().nlargest(MOST_ROWS) / len(
-        used.drop_duplicates(["country", "channel", "asin"])
-    )
+    used = importances.merge(chosen[[*SERIES, "method"]])
+    modelled_series = len(used.drop_duplicates(SERIES))
+    shares = used.groupby("feature")["importance"].sum().nlargest(MOST_ROWS) / modelled_series
     if len(shares := shares[shares > 0]):
         rows = shares.reset_index().to_dict("records")
         tables.append(summary(rows, {"feature": "Feature"}, {"importance": ("Importance", ".0%")}))
-    metrics = {("forecast_units",): totals["forecast"].sum(), ("devices",): len(chosen), ("fallbacks",): len(short)}
-    return Description(tables, metrics | {("importance", str(name)): share for name, share in shares.items()})
+    metrics: Metrics = {("importance", str(name)): share for name, share in shares.items()}
+    metrics |= {("forecast_units",): totals["forecast"].sum(), ("devices",): len(chosen), ("fallbacks",): len(short)}
+    return Description(tables, metrics)
 
 
 def _methods(chosen: pd.DataFrame) -> Summary:
@@ -63,6 +65,7 @@ def _methods(chosen: pd.DataFrame) -> Summary:
 
 
 def backtest(metrics: pd.DataFrame, has_plans: bool) -> Description:
+    """Each stage over all markets. Without plans, the baseline is seasonal naive, and is not shown twice."""
     overall = metrics[metrics["scope"] == "overall"].set_index("stage")
     shown = [name for name in _STAGE_LABELS if name in overall.index and (has_plans or name != "baseline")]
     rows = overall.loc[shown].assign(name=[_STAGE_LABELS[name] for name in shown])
@@ -72,8 +75,6 @@ def backtest(metrics: pd.DataFrame, has_plans: bool) -> Description:
         "wape": ("WAPE by period", ".3f"),
         "improvement": ("Improvement", "+.0%"),
     }
-    tracked = {("stage", stage, name): rows.loc[stage, name] for stage in shown for name in numbers}
-    headline = {(name,): rows.loc["forecast", name] for name in numbers if len(rows)}
-    return Description(
-        [summary(rows.to_dict("records"), {"name": "Stage"}, numbers)], dict([*tracked.items(), *headline.items()])
-    )
+    tracked: Metrics = {("stage", stage, name): rows.loc[stage, name] for stage in shown for name in numbers}
+    tracked |= {(name,): rows.loc["forecast", name] for name in numbers if len(rows)}
+    return Description([summary(rows.to_dict("records"), {"name": "Stage"}, numbers)], tracked)

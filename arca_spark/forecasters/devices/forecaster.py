@@ -16,9 +16,8 @@ from arca_spark.features.scope import with_timestamps
 from arca_spark.forecasters.contract import Computed, Description, PresentTables
 from arca_spark.forecasters.devices import describe
 from arca_spark.forecasters.devices.history import Sources
-from arca_spark.forecasters.devices.market import DEVICE_STAGES, MODELS
-from arca_spark.forecasters.devices.methods import WITHOUT_SIGNALS
-from arca_spark.forecasters.devices.worker import SCHEMAS, MarketJob
+from arca_spark.forecasters.devices.modelled import MODELS, WITHOUT_SIGNALS
+from arca_spark.forecasters.devices.worker import DEVICE_STAGES, SCHEMAS, MarketJob
 from arca_spark.forecasters.periodic import Grouped, PeriodicForecaster, for_each_version
 from arca_spark.runtime.columns import MARKET, SERIES, VERSION_MARKET
 from arca_spark.runtime.periods import Calendar, Days, Months, QuarterWeeks, calendar_of

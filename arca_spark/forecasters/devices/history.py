@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from arca_spark.forecasters.devices.axes import ByDevice, DeviceByPeriod
 from arca_spark.runtime.periods import Calendar, Periods, as_days
 
 
@@ -21,9 +22,10 @@ class Sources:
 
 @dataclass(frozen=True)
 class History:
-    """`rows` has kind (sales, feed, signal or plan), asin, signal, plan_version, date and value.
+    """A market's rows, and the devices that the rows of its arrays stand for.
 
-    A `feed` row says that the market reported any sale at all for that date.
+    `rows` has kind (sales, feed, signal or plan), asin, signal, plan_version, date and value. A `feed` row says that
+    the market reported any sale at all for that date.
     """
 
     rows: pd.DataFrame
@@ -32,60 +34,73 @@ class History:
 
     def before(self, origin: date) -> "History":
         """The only door to the past: a row passes once its whole period is over, and a plan once it was made."""
-        rows, kind = self.rows, self.rows["kind"]
-        signals, sales = (pd.Timestamp(each.floor(origin)) for each in (self.sources.signals, self.sources.sales))
-        over = rows["date"] < np.where(kind == "signal", signals.to_datetime64(), sales.to_datetime64())
-        return replace(self, rows=rows[over.where(kind != "plan", ~(rows["plan_version"] > pd.Timestamp(origin)))])
+        rows = self.rows
+        sales_are_over = rows["date"] < pd.Timestamp(self.sources.sales.floor(origin))
+        signal_is_over = rows["date"] < pd.Timestamp(self.sources.signals.floor(origin))
+        # A plan without a version is known in advance.
+        was_made = ~(rows["plan_version"] > pd.Timestamp(origin))
+        kinds = [rows["kind"] == "plan", rows["kind"] == "signal"]
+        return replace(self, rows=rows[np.select(kinds, [was_made, signal_is_over], sales_are_over)])
+
+    @cached_property
+    def start(self) -> date | None:
+        """The first day of the market's sales, if it has any."""
+        dates = self._of("feed")["date"]
+        return self.sources.sales.floor(dates.min().date()) if len(dates) else None
+
+    @cached_property
+    def end(self) -> date | None:
+        """The day after the sales that are known, if any are."""
+        dates = self._of("feed")["date"]
+        return self.sources.sales.floor(dates.max().date(), 1) if len(dates) else None
+
+    @cached_property
+    def first_sales(self) -> ByDevice:
+        """The first day of the period of each device's first sale. NaT for one that never sold."""
+        calendar = self.sources.sales
+        first = self._of("sales").query("value > 0").groupby("asin")["date"].min()
+        starts = pd.Series(calendar.start(calendar.number(as_days(first))), first.index)
+        return as_days(starts.reindex(self.asins))
+
+    def sold(self, periods: Periods) -> DeviceByPeriod:
+        """Units. NaN where a period is not wholly known."""
+        units = self._amounts(self._of("sales"), self.sources.sales, periods)
+        known = periods.ended_by(self.end) if self.end else 0
+        units[:, known:] = np.nan
+        return units
+
+    def sold_since_launch(self, periods: Periods) -> DeviceByPeriod:
+        """The same, and NaN also where a period begins before the device did."""
+        return np.where(periods.edges[:-1] >= self.first_sales[:, None], self.sold(periods), np.nan)
+
+    def planned(self, periods: Periods) -> DeviceByPeriod:
+        """Units in the newest plan. NaN for a device that it leaves out, and for periods beyond its reach."""
+        calendar = self.sources.plans
+        rows = self._of("plan")
+        rows = rows[~(rows["plan_version"] < rows["plan_version"].max())]
+        if rows.empty:
+            return np.full((len(self.asins), periods.count), np.nan)
+        is_reached = periods.edges[1:] <= as_days(calendar.floor(rows["date"].max().date(), 1))
+        is_named = self.asins.isin(rows["asin"])[:, None]
+        return np.where(is_named & is_reached, self._amounts(rows, calendar, periods), np.nan)
+
+    def signals(self, periods: Periods) -> dict[str, DeviceByPeriod]:
+        """Each signal's mean in each period, on a log scale if it is never negative. NaN where it has no value."""
+        source = self.sources.signals.covering(*periods.edges[[0, -1]])
+        levels = {}
+        for name, rows in self._of("signal").groupby("signal"):
+            values = source.means(self.asins.get_indexer(rows["asin"]), rows["date"], rows["value"], len(self.asins))
+            level = source.levels_in(periods, values)
+            is_count = ~(level < 0).any(1, keepdims=True)
+            levels[str(name)] = np.where(is_count, np.log1p(np.abs(level)), level)
+        return levels
 
     def _of(self, kind: str) -> pd.DataFrame:
         return self.rows[self.rows["kind"] == kind]
 
-    @cached_property
-    def span(self) -> tuple[date, date] | None:
-        """The first day of the market's sales, and the day after those that are known."""
-        dates, calendar = self._of("feed")["date"], self.sources.sales
-        return (calendar.floor(dates.min().date()), calendar.floor(dates.max().date(), 1)) if len(dates) else None
-
-    @cached_property
-    def starts(self) -> np.ndarray:
-        """The first day of the period of each device's first sale. One that never sold has none."""
-        sold = self._of("sales").query("value > 0")
-        first, calendar = as_days(sold.groupby("asin")["date"].min()), self.sources.sales
-        return as_days(pd.Series(calendar.start(calendar.number(first)), sorted(set(sold["asin"]))).reindex(self.asins))
-
-    def units(self, periods: Periods) -> np.ndarray:
-        """NaN where a period is not wholly known, or begins before the device did."""
-        units = self.sold(periods)
-        return np.where(periods.edges[:-1] >= self.starts[:, None], units, np.nan)
-
-    def sold(self, periods: Periods) -> np.ndarray:
-        """NaN only where a period is not wholly known."""
-        units = self._amounts(self._of("sales"), self.sources.sales, periods)
-        units[:, periods.ended_by(self.span[1]) if self.span else 0 :] = np.nan
-        return units
-
-    def planned(self, periods: Periods) -> np.ndarray:
-        """The newest plan. NaN for a device that it leaves out, and for periods beyond its reach."""
-        rows, calendar = self._of("plan"), self.sources.plans
-        rows = rows[~(rows["plan_version"] < rows["plan_version"].max())]
-        if rows.empty:
-            return np.full((len(self.asins), periods.count), np.nan)
-        reach = periods.edges[1:] <= as_days(calendar.floor(rows["date"].max().date(), 1))
-        return np.where(self.asins.isin(rows["asin"])[:, None] & reach, self._amounts(rows, calendar, periods), np.nan)
-
-    def signals(self, periods: Periods) -> dict[str, np.ndarray]:
-        """Each signal's mean in each period, on a log scale if it is a count. NaN where it has no value."""
-        source, levels = self.sources.signals.covering(*periods.edges[[0, -1]]), {}
-        for name, rows in self._of("signal").groupby("signal"):
-            values = source.means(self.asins.get_indexer(rows["asin"]), rows["date"], rows["value"], len(self.asins))
-            level = source.levels_in(periods, values)
-            counts = ~(level < 0).any(1, keepdims=True)
-            levels[str(name)] = np.where(counts, np.log1p(np.abs(level)), level)
-        return levels
-
-    def _amounts(self, rows: pd.DataFrame, calendar: Calendar, periods: Periods) -> np.ndarray:
-        series, count = self.asins.get_indexer(rows["asin"]), len(self.asins)
+    def _amounts(self, rows: pd.DataFrame, calendar: Calendar, periods: Periods) -> DeviceByPeriod:
+        device = self.asins.get_indexer(rows["asin"])
         if calendar.grain == "day":
-            return np.nan_to_num(periods.sums(series, rows["date"], rows["value"], count))
+            return np.nan_to_num(periods.sums(device, rows["date"], rows["value"], len(self.asins)))
         source = calendar.covering(*periods.edges[[0, -1]])
-        return source.amounts_in(periods, source.sums(series, rows["date"], rows["value"], count))
+        return source.amounts_in(periods, source.sums(device, rows["date"], rows["value"], len(self.asins)))

@@ -4,26 +4,67 @@ Each regression predicts how far the log of sales moves from the last known mont
 """
 
 from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 
-from arca_spark.forecasters.devices.series import DeviceSeries, Estimate, earlier, trailing_mean
+from arca_spark.forecasters.devices.axes import ByPeriod
+from arca_spark.forecasters.devices.series import DeviceSeries, Estimate, earlier
+from arca_spark.forecasters.lags import running_mean
 from arca_spark.settings.neighbours import DeviceSettings
 
+MonthByFeature = np.ndarray
+# A row per regression, and a column for each of the few features that it may use.
+RegressionBySlot = np.ndarray
+
+YEAR = 12
+# The regressions are ranked on the last half year, and the best tenth of them is kept.
 RANKING_MONTHS = 6
 BEST_SHARE = 0.1
 # Half a year to learn from, and half a year to rank on.
 FEWEST_MONTHS = 2 * RANKING_MONTHS
+# A season can be told from noise only once half of the months have been seen twice.
+FEWEST_SEASON_MONTHS = YEAR + YEAR // 2
+# This share of the mean is added before logs are taken, so that a month without sales is no abyss.
+LOG_FLOOR = 0.02
 # On features of unit size, this counts as so many months that saw no effect.
 RIDGE = 1.0
+# A regression is not trusted further out than this many times a feature's usual size.
+LARGEST_FEATURE = 4
+# A weight below this does not count as a use of its feature.
 NEGLIGIBLE = 1e-3
-_YEAR = 12
+# In months. Sales are set against their means and their earlier values, and a signal may lead them by up to four.
+MEAN_MONTHS = (2, 3, 6, YEAR)
+LAG_MONTHS = (1, 2)
+SIGNAL_LEADS = (1, 2, 3, 4)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The regressions that were kept."""
+
+    # What brings each feature to unit size.
+    scale: np.ndarray
+    # Which feature is in each slot, and its weight.
+    features: RegressionBySlot
+    weights: RegressionBySlot
+
+    def predict(self, now: np.ndarray) -> float:
+        """The median of the regressions, for one month's features."""
+        scaled = np.clip(now * self.scale, -LARGEST_FEATURE, LARGEST_FEATURE)
+        return float(np.median((scaled[self.features] * self.weights).sum(1)))
+
+    def share_using(self, is_meant: np.ndarray) -> float:
+        """The share of the regressions that use any of the features for which `is_meant` is true."""
+        return float((is_meant[self.features] & (np.abs(self.weights) > NEGLIGIBLE)).any(1).mean())
 
 
 def forecast_months(series: DeviceSeries, settings: DeviceSettings, seed: int) -> Estimate:
-    """One set of regressions for each month ahead."""
-    floor = 0.02 * series.rates.mean() + 1e-9
-    logs, months, known = np.log(series.rates + floor), series.numbers % _YEAR, len(series.rates)
+    """Fits an ensemble for each month ahead, and forecasts with it."""
+    known = len(series.rates)
+    months = series.numbers % YEAR
+    floor = LOG_FLOOR * series.rates.mean() + 1e-9
+    logs = np.log(series.rates + floor)
     season = seasonal_index(logs, months[:known])[months]
     level = logs - season[:known]
     signals = {
@@ -35,75 +76,75 @@ def forecast_months(series: DeviceSeries, settings: DeviceSettings, seed: int) -
         "launch": series.launches,
         "SKU count": series.skus,
     }
-    moves, importances = np.zeros(series.steps), defaultdict[str, float](float)
+
+    moves = np.zeros(series.steps)
+    importances = defaultdict[str, float](float)
     for step in range(1, series.steps + 1):
-        names, x = _features(level, signals, planned, step)
         # Further ahead than the history can teach, the last move that it could teach is held.
         if known - step <= RANKING_MONTHS + 1:
             moves[step - 1] = moves[step - 2]
             continue
-        target = level[step:] - level[:-step]
-        moves[step - 1], used = ensemble(
-            x[: known - step], target, x[-1], settings, np.random.default_rng([seed, step])
-        )
+        names, x = _features(level, signals, planned, step)
+        past_moves = level[step:] - level[:-step]
+        ensemble = fit_ensemble(x[: known - step], past_moves, settings, np.random.default_rng([seed, step]))
+        moves[step - 1] = ensemble.predict(x[-1])
         for name in dict.fromkeys(names):
-            importances[name] += float(used[:, np.array(names) == name].any(1).mean()) / series.steps
+            importances[name] += ensemble.share_using(np.array(names) == name) / series.steps
     return Estimate(np.maximum(np.exp(level[-1] + moves + season[known:]) - floor, 0), dict(importances))
 
 
-def seasonal_index(values: np.ndarray, months: np.ndarray) -> np.ndarray:
-    """Each calendar month's usual distance from the year around it, trusted as far as the years agree."""
-    if len(values) < _YEAR + RANKING_MONTHS:
-        return np.zeros(_YEAR)
-    around = np.convolve(values, np.r_[0.5, np.ones(_YEAR - 1), 0.5] / _YEAR, "valid")
-    distance = values - np.pad(around, _YEAR // 2, "edge")
+def seasonal_index(values: ByPeriod, months: ByPeriod) -> np.ndarray:
+    """For each month of the year, its usual distance from the year around it, trusted as far as the years agree."""
+    if len(values) < FEWEST_SEASON_MONTHS:
+        return np.zeros(YEAR)
+    centred_year = np.r_[0.5, np.ones(YEAR - 1), 0.5] / YEAR
+    distance = values - np.pad(np.convolve(values, centred_year, "valid"), YEAR // 2, "edge")
     years = np.bincount(months)
     index = np.bincount(months, distance) / years
-    noise = ((distance - index[months]) ** 2).sum() / (len(values) - _YEAR)
-    spread = max(index.var() - (noise / years).mean(), 0)
-    return np.asarray((index - index.mean()) * spread / (spread + noise / years + 1e-12))
+    noise = ((distance - index[months]) ** 2).sum() / (len(values) - YEAR)
+    true_spread = max(index.var() - (noise / years).mean(), 0)
+    return np.asarray((index - index.mean()) * true_spread / (true_spread + noise / years + 1e-12))
 
 
 def _features(
-    level: np.ndarray, signals: dict[str, np.ndarray], planned: dict[str, np.ndarray], step: int
-) -> tuple[list[str], np.ndarray]:
-    """A row for each known month as the origin. Only what is planned looks beyond it."""
+    level: ByPeriod, signals: dict[str, ByPeriod], planned: dict[str, ByPeriod], step: int
+) -> tuple[list[str], MonthByFeature]:
+    """Their names, and a row for each known month as the origin. Only what is planned looks beyond it."""
     known = len(level)
     columns = [("trend", np.ones(known))]
-    columns += [("lagged sales", level - trailing_mean(level, months)) for months in (2, 3, 6, _YEAR)]
-    columns += [("lagged sales", level - earlier(level, months)) for months in (1, 2)]
-    if step <= _YEAR < known:
-        columns.append(("last year", earlier(level, _YEAR - step) - earlier(level, _YEAR)))
+    columns += [("lagged sales", level - running_mean(level, months)) for months in MEAN_MONTHS]
+    columns += [("lagged sales", level - earlier(level, months)) for months in LAG_MONTHS]
+    if step <= YEAR < known:
+        columns.append(("last year", earlier(level, YEAR - step) - earlier(level, YEAR)))
     columns += [(name, values[step : known + step] - values[:known]) for name, values in planned.items()]
     for name, values in signals.items():
         # A signal that leads sales by some months has made, by the origin, this much of the move that sales will make.
-        moves = (earlier(values, max(lead - step, 0)) - earlier(values, lead) for lead in (1, 2, 3, 4))
+        moves = (earlier(values, max(lead - step, 0)) - earlier(values, lead) for lead in SIGNAL_LEADS)
         columns += [(f"signal {name}", move) for move in moves]
     return [name for name, _ in columns], np.column_stack([values for _, values in columns])
 
 
-def ensemble(
-    x: np.ndarray, target: np.ndarray, now: np.ndarray, settings: DeviceSettings, random: np.random.Generator
-) -> tuple[float, np.ndarray]:
-    """The median prediction for `now`, and which features each of the chosen regressions uses."""
+def fit_ensemble(
+    x: MonthByFeature, target: ByPeriod, settings: DeviceSettings, random: np.random.Generator
+) -> Ensemble:
+    """Draws regressions, ranks them on months that they have not seen, and fits the best again on all months."""
     size = np.sqrt((x**2).mean(0))
     scale = np.where(size > 1e-9, 1 / np.maximum(size, 1e-9), 0)
-    x, now = x * scale, np.clip(now * scale, -4, 4)
-    width = min(settings.most_features, x.shape[1])
-    subsets = random.random((settings.regressions, x.shape[1])).argsort(1)[:, :width]
-    present = np.arange(width) < random.integers(1, width + 1, (settings.regressions, 1))
+    x = x * scale
+    slots = min(settings.most_features, x.shape[1])
+    features = random.random((settings.regressions, x.shape[1])).argsort(1)[:, :slots]
+    is_used = np.arange(slots) < random.integers(1, slots + 1, (settings.regressions, 1))
 
-    earlier_fit = solve_all(x[:-RANKING_MONTHS], target[:-RANKING_MONTHS], subsets, present)
-    errors = np.einsum("trk,rk->tr", x[-RANKING_MONTHS:, subsets], earlier_fit) - target[-RANKING_MONTHS:, None]
+    trial_weights = solve_all(x[:-RANKING_MONTHS], target[:-RANKING_MONTHS], features, is_used)
+    errors = np.einsum("trk,rk->tr", x[-RANKING_MONTHS:, features], trial_weights) - target[-RANKING_MONTHS:, None]
     best = np.argsort((errors**2).mean(0), kind="stable")[: max(1, round(BEST_SHARE * settings.regressions))]
-    weights = solve_all(x, target, subsets[best], present[best])
-    used = np.zeros((len(best), x.shape[1]), bool)
-    np.put_along_axis(used, subsets[best], np.abs(weights) > NEGLIGIBLE, axis=1)
-    return float(np.median((now[subsets[best]] * weights).sum(1))), used
+    return Ensemble(scale, features[best], solve_all(x, target, features[best], is_used[best]))
 
 
-def solve_all(x: np.ndarray, target: np.ndarray, subsets: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """Every subset's ridge regression in one call, from one Gram matrix. An absent feature gets zero."""
-    gram = (x.T @ x)[subsets[:, :, None], subsets[:, None, :]] * present[:, :, None] * present[:, None, :]
-    moments = (x.T @ target)[subsets] * present
-    return np.asarray(np.linalg.solve(gram + RIDGE * np.eye(subsets.shape[1]), moments[:, :, None])[:, :, 0])
+def solve_all(
+    x: MonthByFeature, target: ByPeriod, features: RegressionBySlot, is_used: RegressionBySlot
+) -> RegressionBySlot:
+    """The weights of all ridge regressions in one call, from one Gram matrix. An unused slot gets zero."""
+    gram = (x.T @ x)[features[:, :, None], features[:, None, :]] * is_used[:, :, None] * is_used[:, None, :]
+    moments = (x.T @ target)[features] * is_used
+    return np.asarray(np.linalg.solve(gram + RIDGE * np.eye(features.shape[1]), moments[:, :, None])[:, :, 0])

@@ -5,34 +5,41 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from arca_spark.forecasters.devices.axes import ByPeriod
+from arca_spark.forecasters.lags import lagged
+
 # A signal must be known in this share of the periods to be used.
 FEWEST_KNOWN = 0.5
 
 
 @dataclass(frozen=True)
 class DeviceSeries:
-    """`rates` are units a day, up to the origin. Everything but they and `signals` runs on to the horizon."""
+    """One device by the weeks or months since its first sale."""
 
-    numbers: np.ndarray
-    rates: np.ndarray
-    signals: dict[str, np.ndarray]
-    launches: np.ndarray
-    skus: np.ndarray
+    # The periods' numbers in their calendar, up to the end of the horizon.
+    numbers: ByPeriod
+    # Units a day, and the signals, up to the origin.
+    rates: ByPeriod
+    signals: dict[str, ByPeriod]
+    # Whether its program launches a device, and how many that has on sale, up to the end of the horizon.
+    launches: ByPeriod
+    skus: ByPeriod
 
     @property
     def steps(self) -> int:
+        """The periods to forecast."""
         return len(self.numbers) - len(self.rates)
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Units a day in each period ahead."""
+    """A model's units a day in each period ahead, and how much it leaned on each feature."""
 
-    rates: np.ndarray
+    rates: ByPeriod
     importances: dict[str, float]
 
 
-def usable_signals(signals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def usable_signals(signals: dict[str, ByPeriod]) -> dict[str, ByPeriod]:
     """Those that vary and are mostly known. A gap holds the last value."""
     return {
         name: pd.Series(values).ffill().bfill().to_numpy()
@@ -41,11 +48,6 @@ def usable_signals(signals: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
-def earlier(values: np.ndarray, periods: int) -> np.ndarray:
-    """Each period's value from so many periods before. The first value stands in for those before it."""
-    return values[np.maximum(np.arange(len(values)) - periods, 0)]
-
-
-def trailing_mean(values: np.ndarray, periods: int) -> np.ndarray:
-    totals, ends = np.append(0, np.cumsum(values)), np.arange(1, len(values) + 1)
-    return (totals[ends] - totals[np.maximum(ends - periods, 0)]) / np.minimum(ends, periods)
+def earlier(values: ByPeriod, periods: int) -> ByPeriod:
+    """Lagged values without gaps: the first stands in for those before it."""
+    return lagged(values, periods, beyond=values[0])

@@ -6,94 +6,123 @@ from itertools import product
 
 import numpy as np
 
-from arca_spark.forecasters.devices.series import DeviceSeries, Estimate, earlier, trailing_mean
+from arca_spark.forecasters.devices.axes import ByPeriod
+from arca_spark.forecasters.devices.series import DeviceSeries, Estimate, earlier
+from arca_spark.forecasters.lags import running_mean
 from arca_spark.learning.forest import fit_forest
 from arca_spark.runtime.periods import WEEKS_A_QUARTER, Months, QuarterWeeks
 from arca_spark.settings.models import ForestSettings
 
 # A quarter to learn from, and one to choose the settings on.
 FEWEST_WEEKS = 2 * WEEKS_A_QUARTER
+# Changes from week to week are mostly noise, so a signal's lead is judged on changes over a month.
+CHANGE_WEEKS = 4
+# A lead may take up this part of the history at most, so that enough weeks are left to judge it on.
+HISTORY_PER_LEAD = 3
+# There are few features, and a split should rarely lack the one that matters.
+FEATURES_PER_SPLIT = 0.7
+# A relative forest's level is the mean of a year that ends this long before the week, which keeps the week's own
+# neighbours out of it, as they would be in a forecast.
+LEVEL_LAG_WEEKS = WEEKS_A_QUARTER // 2
+# That level is raised by this share of the device's mean, so that a dead spell cannot make it zero.
+LEVEL_FLOOR = 0.01
+# A signal's season has more columns than a short history has weeks. This penalty keeps only the clear ones.
+_ELASTIC_NET = {"alpha": 0.02, "l1_ratio": 0.5, "max_iter": 200}
 _YEAR = QuarterWeeks.per_year
-_CHANGE_WEEKS = 4
+_SIGNAL = "signal "
 
 
 @dataclass(frozen=True)
-class Choice:
+class Tuning:
+    """The settings among which each device's forest is chosen."""
+
     min_leaf: int
     # Trees cannot extrapolate. Relative to the year before, last year's season applies to this year's level.
     relative: bool
 
 
-CHOICES = [Choice(*each) for each in product((1, 4), (False, True))]
+TUNINGS = [Tuning(min_leaf, relative) for min_leaf, relative in product((1, 4), (False, True))]
 
 
 def forecast_weeks(series: DeviceSeries, trees: int, seed: int) -> Estimate:
-    """Chooses the settings on the preceding quarter, then fits again with that quarter included."""
+    """Chooses the settings on the preceding quarter, then fits again with that quarter included, and forecasts."""
     known = len(series.rates)
     cut = known - WEEKS_A_QUARTER
-    features = _features(series, cut, known)
+    trial_features = _features(series, cut, known)
 
-    def miss(choice: Choice) -> float:
-        errors = _forest(series.rates[:cut], features, choice, trees, seed).rates - series.rates[cut:]
+    def miss(tuning: Tuning) -> float:
+        """Both the weeks and their total should be right."""
+        errors = _fit_and_forecast(series.rates[:cut], trial_features, tuning, trees, seed).rates - series.rates[cut:]
         return float(np.abs(errors).sum() + abs(errors.sum()))
 
-    return _forest(series.rates, _features(series, known, len(series.numbers)), min(CHOICES, key=miss), trees, seed)
+    features = _features(series, known, len(series.numbers))
+    return _fit_and_forecast(series.rates, features, min(TUNINGS, key=miss), trees, seed)
 
 
-def date_features(numbers: np.ndarray) -> dict[str, np.ndarray]:
-    middle = QuarterWeeks().start(numbers) + 3
+def date_features(numbers: ByPeriod) -> dict[str, ByPeriod]:
+    """Of weeks, by their numbers in the calendar of thirteen to a quarter."""
+    middle_days = QuarterWeeks().start(numbers) + 3
     return {
         "week of year": numbers % _YEAR,
-        "month": Months().number(middle) % 12,
+        "month": Months().number(middle_days) % Months.per_year,
         "quarter": numbers % _YEAR // WEEKS_A_QUARTER,
         "year": numbers // _YEAR,
         "trend": numbers - numbers[0],
     }
 
 
-def predicted_signal(known: np.ndarray, dates: dict[str, np.ndarray]) -> np.ndarray:
-    """The known weeks, and then what the date features and its last surprise make of the signal."""
+def continued_signal(known: ByPeriod, dates: dict[str, ByPeriod]) -> ByPeriod:
+    """A signal's known weeks, and then what the date features and its last surprise make of it, as far as they go."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import ElasticNet
 
-    x = np.column_stack([np.eye(12)[dates["month"]], np.eye(_YEAR)[dates["week of year"]], dates["trend"] / _YEAR])
-    scale, now = known.std() + 1e-9, len(known)
+    months = np.eye(Months.per_year)[dates["month"]]
+    weeks = np.eye(_YEAR)[dates["week of year"]]
+    x = np.column_stack([months, weeks, dates["trend"] / _YEAR])
+    now = len(known)
+    scale = known.std() + 1e-9
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        fitted = ElasticNet(alpha=0.02, l1_ratio=0.5, max_iter=200).fit(x[:now], known / scale).predict(x) * scale
-    surprise = known - fitted[:now]
-    lasting = np.clip(surprise[1:] @ surprise[:-1] / (surprise @ surprise + 1e-12), 0, 1)
-    return np.append(known, fitted[now:] + surprise[-1] * lasting ** np.arange(1, len(x) - now + 1))
+        expected = ElasticNet(**_ELASTIC_NET).fit(x[:now], known / scale).predict(x) * scale
+    surprise = known - expected[:now]
+    lasting_share = np.clip(surprise[1:] @ surprise[:-1] / (surprise @ surprise + 1e-12), 0, 1)
+    weeks_ahead = np.arange(1, len(x) - now + 1)
+    return np.append(known, expected[now:] + surprise[-1] * lasting_share**weeks_ahead)
 
 
-def _lead(signal: np.ndarray, rates: np.ndarray) -> int:
+def _lead(signal: ByPeriod, rates: ByPeriod) -> int:
     """The weeks by which the signal's changes best foretell those of sales."""
-    sales, moves = (values - earlier(values, _CHANGE_WEEKS) for values in (np.sqrt(rates), signal))
-    leads = range(min(WEEKS_A_QUARTER, len(rates) // 3) + 1)
+    sales, moves = (values - earlier(values, CHANGE_WEEKS) for values in (np.sqrt(rates), signal))
+    leads = range(min(WEEKS_A_QUARTER, len(rates) // HISTORY_PER_LEAD) + 1)
     return max(leads, key=lambda lead: abs(sales[lead:] @ moves[: len(moves) - lead]))
 
 
-def _features(series: DeviceSeries, known: int, end: int) -> dict[str, np.ndarray]:
+def _features(series: DeviceSeries, known: int, end: int) -> dict[str, ByPeriod]:
+    """For the weeks before `end`, from the first `known` alone. Each signal is delayed by its lead."""
     dates = date_features(series.numbers[:end])
     features = dict(dates)
     for name, values in series.signals.items():
-        whole = predicted_signal(values[:known], dates)
-        features[f"signal {name}"] = earlier(whole, _lead(values[:known], series.rates[:known]))
+        lead = _lead(values[:known], series.rates[:known])
+        features[_SIGNAL + name] = earlier(continued_signal(values[:known], dates), lead)
     return features
 
 
-def _forest(rates: np.ndarray, features: dict[str, np.ndarray], choice: Choice, trees: int, seed: int) -> Estimate:
-    known, end = len(rates), len(features["trend"])
+def _fit_and_forecast(
+    rates: ByPeriod, features: dict[str, ByPeriod], tuning: Tuning, trees: int, seed: int
+) -> Estimate:
+    """Fits a forest to the weeks of `rates`, and forecasts the further weeks that the features have."""
+    known = len(rates)
+    end = len(features["trend"])
 
-    def year_before(values: np.ndarray) -> np.ndarray:
-        return trailing_mean(values[:known], _YEAR)[np.clip(np.arange(end) - WEEKS_A_QUARTER // 2, 0, known - 1)]
+    def year_before(values: ByPeriod) -> ByPeriod:
+        return running_mean(values[:known], _YEAR)[np.clip(np.arange(end) - LEVEL_LAG_WEEKS, 0, known - 1)]
 
-    level = year_before(rates) + 0.01 * rates.mean() + 1e-9 if choice.relative else np.ones(end)
-    columns = [
-        values - year_before(values) if choice.relative and name.startswith("signal ") else values
-        for name, values in features.items()
-    ]
-    x = np.column_stack(columns).astype(np.float32)
-    settings = ForestSettings(trees=trees, min_leaf=choice.min_leaf, max_features=0.7, max_samples=1)
+    level = np.ones(end)
+    if tuning.relative:
+        level = year_before(rates) + LEVEL_FLOOR * rates.mean() + 1e-9
+        signals = {name: values for name, values in features.items() if name.startswith(_SIGNAL)}
+        features = features | {name: values - year_before(values) for name, values in signals.items()}
+    x = np.column_stack(list(features.values())).astype(np.float32)
+    settings = ForestSettings(trees=trees, min_leaf=tuning.min_leaf, max_features=FEATURES_PER_SPLIT, max_samples=1)
     # No row is in a fold, so every tree draws from all weeks.
     forest = fit_forest(x[:known], rates / level[:known], level[:known], np.full(known, -1), settings, seed)
     gains = dict(zip(features, forest.importance / max(forest.importance.sum(), 1e-12), strict=True))

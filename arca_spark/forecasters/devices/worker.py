@@ -7,12 +7,20 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from arca_spark.forecasters.devices.axes import is_whole
+from arca_spark.forecasters.devices.choice import improvement
+from arca_spark.forecasters.devices.decision import Decision, decide
 from arca_spark.forecasters.devices.history import History, Sources
-from arca_spark.forecasters.devices.market import DEVICE_STAGES, MODELS, Decision, Market, whole
+from arca_spark.forecasters.devices.modelled import MODELS, WITHOUT_SIGNALS
+from arca_spark.forecasters.devices.origin import Market, Origin
+from arca_spark.runtime.arrays import ratio
 from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.runtime.periods import Calendar, Days, Months, Periods, long_table
 from arca_spark.settings import Settings
 
+DEVICE_STAGES = ["seasonal_naive", "baseline", "built_in", *MODELS, "forecast"]
+# The years of sales that are published for the report.
+HISTORY_YEARS = 2
 _SERIES = dict.fromkeys(SERIES, "string")
 _PERIOD = {"date": "date", **_SERIES}
 _COLUMNS = {
@@ -40,6 +48,8 @@ SCHEMAS = {name: {"version": "date"} | columns for name, columns in _COLUMNS.ite
 
 @dataclass(frozen=True)
 class MarketJob:
+    """Forecasts one group, given its rows as `History` reads them and those of the built-in forecast."""
+
     # Each group's version.
     versions: Mapping[int, date]
     catalog: pd.DataFrame
@@ -52,27 +62,36 @@ class MarketJob:
     def __call__(self, rows: pd.DataFrame, device_days: pd.DataFrame | None = None) -> dict[str, pd.DataFrame]:
         if rows.empty:
             return {}
-        version, place = self.versions[rows["group"].iloc[0]], rows[MARKET].iloc[0].to_dict()
+        version = self.versions[rows["group"].iloc[0]]
+        place = rows[MARKET].iloc[0].to_dict()
         rows = _with_timestamps(rows, "date", "plan_version")
-        sold = rows[(rows["kind"] == "sales") & (rows["value"] > 0)]
-        asins = set(sold["asin"][sold["date"] < pd.Timestamp(self.sources.sales.floor(version))])
-        if device_days is not None:
-            device_days = _with_timestamps(device_days, "date", "version")
-            asins |= set(device_days["asin"])
-        asins -= set(self.catalog.index[self.catalog["end_date"] < pd.Timestamp(version)])
-        if not asins:
+        asins = self._devices_to_forecast(rows, device_days, version)
+        if asins.empty:
             return {}
-        device_days = None if device_days is None else device_days[device_days["asin"].isin(asins)]
-        history = History(rows, pd.Index(sorted(asins)), self.sources)
-        decision = Decision(
+        if device_days is not None:
+            device_days = _with_timestamps(device_days[device_days["asin"].isin(asins)], "date", "version")
+        history = History(rows, asins, self.sources)
+        decision = decide(
             Market(history, self.catalog, device_days, self.calendar, self.horizon, self.settings), version
         )
+
         tables = {"stages": _stages(decision)} if self.backtest else _descriptions(decision)
-        days = decision.now.methods.ahead
         tables["device_forecasts"] = long_table(
-            {"asin": history.asins}, date=days.edges[:-1], units=decision.units, method=decision.method[:, None]
+            {"asin": asins},
+            date=decision.now.ahead.edges[:-1],
+            units=decision.units,
+            method=decision.method_names[:, None],
         )
         return {name: table.assign(version=version, **place) for name, table in tables.items()}
+
+    def _devices_to_forecast(self, rows: pd.DataFrame, device_days: pd.DataFrame | None, version: date) -> pd.Index:
+        """Those that have sold or are about to launch, and have not ended."""
+        sales = rows[(rows["kind"] == "sales") & (rows["value"] > 0)]
+        asins = set(sales["asin"][sales["date"] < pd.Timestamp(self.sources.sales.floor(version))])
+        if device_days is not None:
+            asins |= set(device_days["asin"])
+        ended = set(self.catalog.index[self.catalog["end_date"] < pd.Timestamp(version)])
+        return pd.Index(sorted(asins - ended))
 
 
 def _with_timestamps(rows: pd.DataFrame, *names: str) -> pd.DataFrame:
@@ -82,78 +101,107 @@ def _with_timestamps(rows: pd.DataFrame, *names: str) -> pd.DataFrame:
 
 def _stages(decision: Decision) -> pd.DataFrame:
     """Beside what then sold, on the whole periods. A method that applies to no device here is its fallback."""
-    now, market = decision.now, decision.market
-    periods = Periods(
-        market.calendar, int(market.calendar.number(now.methods.ahead.edges[-1])) - market.horizon, market.horizon
-    )
-    has_signals = any(name.endswith("_signals") for name in now.models)
+    now = decision.now
+    market = now.market
+    end = int(market.calendar.number(now.ahead.edges[-1]))
+    periods = Periods(market.calendar, end - market.horizon, market.horizon)
+    has_signals = any(name.endswith(WITHOUT_SIGNALS) for name in now.models)
     stages = {
         "seasonal_naive": now.seasonal_naive,
-        "baseline": now.baseline[0],
-        "built_in": now.of("built_in"),
-        **{name: now.of(name if has_signals else name.partition("_")[0]) for name in MODELS},
+        "baseline": now.baseline.units,
+        "built_in": now.by("built_in"),
+        **{name: now.by(name if has_signals else name.removesuffix(WITHOUT_SIGNALS)) for name in MODELS},
         "forecast": decision.units,
     }
     return long_table(
         {"asin": market.history.asins},
         date=periods.edges[:-1],
         step=np.arange(periods.count),
-        method=decision.method[:, None],
+        method=decision.method_names[:, None],
         actual=market.history.sold(periods),
-        **{name: decision.by_period(periods, units) for name, units in stages.items()},
+        **{name: now.ahead.amounts_in(periods, units) for name, units in stages.items()},
     )
 
 
 def _descriptions(decision: Decision) -> dict[str, pd.DataFrame]:
-    methods = decision.now.methods
-    importances = [
-        (asin, method, feature, share)
-        for (method, asin), shares in methods.importances.items()
-        for feature, share in shares.items()
-    ]
     return {
         "device_periods": _periods(decision),
         "device_quarters": _quarters(decision),
-        "device_methods": decision.trials_table(),
-        "device_importances": pd.DataFrame(importances, columns=["asin", "method", "feature", "importance"]),
+        "device_methods": _methods(decision),
+        "device_importances": _importances(decision.now),
     }
 
 
+def _importances(now: Origin) -> pd.DataFrame:
+    rows = [
+        (asin, method, feature, share)
+        for method, model in now.fitted.items()
+        for asin, shares in model.importances.items()
+        for feature, share in shares.items()
+    ]
+    return pd.DataFrame(rows, columns=["asin", "method", "feature", "importance"])
+
+
+def _methods(decision: Decision) -> pd.DataFrame:
+    """A row for each device and each method that applies to it or was chosen, with its errors in the trials."""
+    trials = decision.trials
+    is_chosen = np.arange(len(decision.methods))[:, None] == decision.chosen
+    method, device = np.nonzero(decision.applies | is_chosen)
+    names = np.where(is_chosen, decision.method_names, np.array(decision.methods)[:, None])
+    return pd.DataFrame(
+        {
+            "asin": decision.now.history.asins[device],
+            "method": names[method, device],
+            "chosen": is_chosen[method, device],
+            "units": trials.units[device],
+            "error": ratio(trials.errors[method, device], trials.units[device], np.nan),
+            "baseline": decision.now.baseline.names[device],
+            "baseline_error": ratio(trials.baseline_errors[device], trials.units[device], np.nan),
+            "improvement": improvement(trials.baseline_errors[device], trials.errors[method, device]),
+        }
+    )
+
+
 def _periods(decision: Decision) -> pd.DataFrame:
-    """Two years of sales, and the forecast of the whole periods ahead."""
-    calendar, methods = decision.market.calendar, decision.now.methods
-    periods = calendar.covering(calendar.floor(decision.version, -2 * calendar.per_year), methods.ahead.edges[-1])
-    ahead = np.where(periods.edges[:-1] >= methods.ahead.edges[0], 1, np.nan)
+    """Recent sales, and the forecast of the whole periods ahead."""
+    now = decision.now
+    calendar = now.market.calendar
+    version, end = now.ahead.edges[[0, -1]]
+    periods = calendar.covering(calendar.floor(version, -HISTORY_YEARS * calendar.per_year), end)
+    is_ahead = periods.edges[:-1] >= version
     return long_table(
-        {"asin": methods.history.asins},
+        {"asin": now.history.asins},
         date=periods.edges[:-1],
-        actual=methods.history.units(periods),
-        forecast=decision.by_period(periods, decision.units) * ahead,
-        baseline=decision.by_period(periods, decision.now.baseline[0]) * ahead,
+        actual=now.history.sold_since_launch(periods),
+        forecast=np.where(is_ahead, now.ahead.amounts_in(periods, decision.units), np.nan),
+        baseline=np.where(is_ahead, now.ahead.amounts_in(periods, now.baseline.units), np.nan),
     ).dropna(subset=["actual", "forecast"], how="all")
 
 
 def _quarters(decision: Decision) -> pd.DataFrame:
     """Each calendar quarter that the forecast touches. It has a total if all its days are sold or forecast."""
-    history, ahead = decision.now.methods.history, decision.now.methods.ahead
-    first, last = Months().number(ahead.edges[[0, -2]]) // 3
+    now = decision.now
+    first, last = Months().number(now.ahead.edges[[0, -2]]) // 3
     months = Periods(Months(), 3 * first, 3 * (last - first + 1))
-    past = Days().covering(months.edges[0], ahead.edges[0])
+    past = Days().covering(months.edges[0], now.ahead.edges[0])
 
-    def quarterly(values: np.ndarray) -> np.ndarray:
-        return values.reshape(*values.shape[:-1], -1, 3).sum(-1)
+    def quarterly(by_month: np.ndarray) -> np.ndarray:
+        return by_month.reshape(*by_month.shape[:-1], -1, 3).sum(-1)
 
-    sold = history.sold(past)
-    known = past.overlap(months).T @ whole(sold.T)
-    days, days_forecast = quarterly(months.lengths), quarterly(ahead.overlap(months).sum(0))
-    so_far, forecast = quarterly(past.amounts_in(months, sold)), quarterly(decision.by_period(months, decision.units))
+    sold_by_day = now.history.sold(past)
+    days = quarterly(months.lengths)
+    days_known = quarterly(past.overlap(months).T @ is_whole(sold_by_day.T))
+    days_forecast = quarterly(now.ahead.overlap(months).sum(0))
+    sold = quarterly(past.amounts_in(months, sold_by_day))
+    forecast = quarterly(now.ahead.amounts_in(months, decision.units))
     return long_table(
-        {"asin": history.asins},
+        {"asin": now.history.asins},
+        # Periods are numbered from 1970.
         quarter=np.array([f"{1970 + number // 4}-Q{number % 4 + 1}" for number in range(first, last + 1)]),
         days=days,
         days_forecast=days_forecast.astype(int),
-        sold=so_far,
+        sold=sold,
         forecast=forecast,
-        total=np.where(quarterly(known) + days_forecast == days, so_far + forecast, np.nan),
-        baseline=quarterly(decision.by_period(months, decision.now.baseline[0])),
+        total=np.where(days_known + days_forecast == days, sold + forecast, np.nan),
+        baseline=quarterly(now.ahead.amounts_in(months, now.baseline.units)),
     )

@@ -8,12 +8,16 @@ from arca_spark.forecasters.contract import Description, Metrics
 from arca_spark.forecasters.outlook.diagnostics import SETTLED_BELOW
 from arca_spark.runtime.summary import summary
 
+# More rows than this would scroll away. The tables have all series.
 MOST_SERIES = 30
+# Levels below this are shown with a decimal.
+SMALL_LEVEL = 1000
 
 
 def forecast(
     outlook: pd.DataFrame, history: pd.DataFrame, diagnostics: pd.DataFrame, steered: bool, found: Findings
 ) -> Description:
+    """Each series now and at the end of the horizon. If it was `steered`, also what the assumptions did."""
     published = diagnostics[diagnostics["quantity"].isin(["trend", "forecast"])]
     if len(unsettled := published[published["r_hat"] > SETTLED_BELOW]):
         found.warn(
@@ -29,7 +33,7 @@ def forecast(
         growth_now=np.expm1(now["growth"]),
         effect=last["forecast"] / last["unconditional_forecast"] - 1,
     )
-    level = ",.1f" if rows["forecast"].min() < 1000 else ",.0f"
+    level = ",.1f" if rows["forecast"].min() < SMALL_LEVEL else ",.0f"
     numbers = {
         "growth_now": ("Growth now", "+.1%"),
         "growth": ("Growth then", "+.1%"),
@@ -42,16 +46,17 @@ def forecast(
         numbers |= {"unconditional_forecast": ("Unsteered", level), "effect": ("Effect", "+.2%")}
     shown = rows.sort_index().head(MOST_SERIES).reset_index().to_dict("records")
     table = summary(shown, {"series": f"Series, to {last['date'].max():%B %Y}"}, numbers)
-    metrics = {
+    metrics: Metrics = {
         ("series", str(series), name): row[name]
         for series, row in rows.iterrows()
         for name in ("forecast", "growth", "trend")
     }
-    checks = {("r_hat",): published["r_hat"].max(), ("effective_draws",): published["effective_draws"].min()}
-    return Description([table], dict([*metrics.items(), *checks.items()]))
+    metrics |= {("r_hat",): published["r_hat"].max(), ("effective_draws",): published["effective_draws"].min()}
+    return Description([table], metrics)
 
 
 def backtest(metrics: pd.DataFrame) -> Description:
+    """Each series' error beside those of two simple forecasts, with its bias and coverage."""
     scored = metrics[metrics["scope"] == "series"]
     rows = 100 * scored.pivot(index="series", columns="stage", values="mape")
     rows = rows.join(scored[scored["stage"] == "forecast"].set_index("series")[["bias", "within_p10_p90"]])

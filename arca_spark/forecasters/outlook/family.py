@@ -1,7 +1,7 @@
 """Top-level series that are estimated together, and all their descendants: equations 5 and 6."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,96 +10,113 @@ from scipy.special import logsumexp
 
 from arca_spark.forecasters.outlook import problems
 from arca_spark.forecasters.outlook.diagnostics import effective_draws, r_hat
-from arca_spark.forecasters.outlook.model import Draws, Model, Sample, year_on_year
+from arca_spark.forecasters.outlook.model import DrawByMonthBySeries, Draws, Model, Sample, year_on_year
 from arca_spark.runtime.periods import Periods
 from arca_spark.settings.neighbours import OutlookSettings
+
+DrawByMonth = np.ndarray
 
 
 @dataclass(frozen=True)
 class Paths:
-    """One series. Draw, month."""
+    """One series: its log level, and its log growth on the year before with the parts of that."""
 
-    logs: np.ndarray
-    growth: np.ndarray
-    trend: np.ndarray
-    shocks: np.ndarray
+    logs: DrawByMonth
+    growth: DrawByMonth
+    trend: DrawByMonth
+    shocks: DrawByMonth
 
     @property
-    def cycle(self) -> np.ndarray:
+    def cycle(self) -> DrawByMonth:
         return self.growth - self.trend - self.shocks
 
-
-class Family:
-    """`logs` has a column per series and a row per month, and is NaN from the row `now` on."""
-
-    def __init__(
-        self, logs: pd.DataFrame, months: Periods, now: int, settings: OutlookSettings, leap_day: float, seed: int
-    ) -> None:
-        self.logs, self.months, self.now, self.settings, self.leap_day, self.seed = (
-            logs,
-            months,
-            now,
-            settings,
-            leap_day,
-            seed,
+    def __add__(self, other: "Paths") -> "Paths":
+        return Paths(
+            self.logs + other.logs, self.growth + other.growth, self.trend + other.trend, self.shocks + other.shocks
         )
-        # Each series with and without the planner's assumptions and paths.
-        self.conditional: dict[str, Paths] = {}
-        self.unconditional: dict[str, Paths] = {}
-        self.diagnostics: list[dict[str, Any]] = []
-        self.loadings: list[tuple[str, str, float]] = []
 
-    def add(self, names: list[str]) -> None:
+
+@dataclass
+class Family:
+    """Series by month, and what has been sampled of them so far."""
+
+    # A column per series and a row for each of `months`. NaN from the row `now` on.
+    logs: pd.DataFrame
+    months: Periods
+    now: int
+    settings: OutlookSettings
+    # What a leap day is expected to add, in logs.
+    leap_day: float
+    seed: int
+    # Each series with and without the planner's assumptions and paths.
+    conditional: dict[str, Paths] = field(default_factory=dict)
+    unconditional: dict[str, Paths] = field(default_factory=dict)
+    # Rows of the tables outlook_diagnostics and outlook_factors.
+    diagnostics: list[dict[str, Any]] = field(default_factory=list)
+    loadings: list[tuple[str, str, float]] = field(default_factory=list)
+
+    def fit(self, names: list[str]) -> None:
+        """Samples these top-level series together, and then their descendants."""
         sample = self._sample(self.logs[names], on_top=True)
         for paths, draws in ((self.conditional, sample.conditional), (self.unconditional, sample.unconditional)):
-            parts = (draws.logs, year_on_year(draws.logs), draws.trend, year_on_year(draws.shocks))
-            paths |= {name: Paths(*(part[..., index] for part in parts)) for index, name in enumerate(names)}
+            paths |= _by_series(names, draws.logs, draws.trend, year_on_year(draws.shocks))
         for name in names:
-            self._split(name)
+            self._fit_children(name)
 
-    def _split(self, parent: str) -> None:
+    def _fit_children(self, parent: str) -> None:
         """Children are modelled relative to their parent, which never hears of them."""
         if not (children := self.settings.children.get(parent)):
             return
         blocks = problems.together(children, self.settings.factors)
-        relative = [
-            self._sample(self.logs[names].sub(self.logs[parent], axis=0), on_top=False).unconditional
-            for names in blocks
-        ]
-        own = Draws(
-            *(
-                np.concatenate([getattr(draws, part) for draws in relative], axis=2)
-                for part in ("logs", "trend", "shocks")
-            )
-        )
-        log_shares = own.logs - logsumexp(own.logs, axis=2, keepdims=True)
-        # What all siblings have in common cannot move their shares.
-        trend, shocks = (
-            part - (np.exp(log_shares) * part).sum(2, keepdims=True) for part in (own.trend, year_on_year(own.shocks))
-        )
-        parts = (log_shares, year_on_year(log_shares), trend, shocks)
+        relative = [self.logs[names].sub(self.logs[parent], axis=0) for names in blocks]
+        draws = [self._sample(logs, on_top=False).unconditional for logs in relative]
+        shares = _shares([name for names in blocks for name in names], draws)
         for paths in (self.conditional, self.unconditional):
-            above = (paths[parent].logs, paths[parent].growth, paths[parent].trend, paths[parent].shocks)
-            for index, name in enumerate(name for names in blocks for name in names):
-                paths[name] = Paths(*(whole + part[..., index] for whole, part in zip(above, parts, strict=True)))
+            paths |= {name: paths[parent] + share for name, share in shares.items()}
         for name in children:
-            self._split(name)
+            self._fit_children(name)
 
     def _sample(self, logs: pd.DataFrame, on_top: bool) -> Sample:
-        names, settings = list(logs), self.settings
-        factors = problems.loadings(logs, settings.factors, shared=on_top)
-        problem = problems.problem(logs, self.months, self.now, factors, settings, self.leap_day * on_top, on_top)
+        names = list(logs)
+        factors = problems.loadings(logs, self.settings.factors, shared=on_top)
+        leap_day = self.leap_day if on_top else 0.0
+        problem = problems.problem(logs, self.months, self.now, factors, self.settings, leap_day, on_top)
+        # Seeded by their names, so that these series' draws do not depend on which others there are.
         random = np.random.default_rng([self.seed, zlib.crc32("\n".join(names).encode())])
-        sample = Model(problem, settings).sample(problems.observations(names, self.months, settings), random)
+        sample = Model(problem, self.settings).sample(problems.observations(names, self.months, self.settings), random)
         self.loadings += [(name, factor, loading) for (name, factor), loading in factors.stack().items() if loading]
+        self._diagnose(names, sample)
+        return sample
+
+    def _diagnose(self, names: list[str], sample: Sample) -> None:
         for index, name in enumerate(names):
             chains = {
                 "trend": sample.unconditional.trend[:, self.now - 1, index],
-                "forecast": sample.unconditional.logs[:, self.now + settings.horizon - 1, index],
+                "forecast": sample.unconditional.logs[:, self.now + self.settings.horizon - 1, index],
                 "cycle_variance": np.log([each.cycle.covariance[index, index] for each in sample.parameters]),
             }
             self.diagnostics += [
                 {"series": name, "quantity": quantity, "r_hat": r_hat(chain), "effective_draws": effective_draws(chain)}
                 for quantity, chain in chains.items()
             ]
-        return sample
+
+
+def _shares(names: list[str], blocks: list[Draws]) -> dict[str, Paths]:
+    """Siblings' shares of their parent, which add up to one in every draw and month."""
+    logs = np.concatenate([draws.logs for draws in blocks], axis=2)
+    trend = np.concatenate([draws.trend for draws in blocks], axis=2)
+    shocks = year_on_year(np.concatenate([draws.shocks for draws in blocks], axis=2))
+    log_shares = logs - logsumexp(logs, axis=2, keepdims=True)
+
+    def own_part(growth: DrawByMonthBySeries) -> DrawByMonthBySeries:
+        """What all siblings have in common cannot move their shares."""
+        return np.asarray(growth - (np.exp(log_shares) * growth).sum(2, keepdims=True))
+
+    return _by_series(names, log_shares, own_part(trend), own_part(shocks))
+
+
+def _by_series(
+    names: list[str], logs: DrawByMonthBySeries, trend: DrawByMonthBySeries, shocks: DrawByMonthBySeries
+) -> dict[str, Paths]:
+    parts = (logs, year_on_year(logs), trend, shocks)
+    return {name: Paths(*(part[..., index] for part in parts)) for index, name in enumerate(names)}

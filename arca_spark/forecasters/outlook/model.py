@@ -8,28 +8,41 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from arca_spark.forecasters.outlook.autoregression import Autoregression, Prior
-from arca_spark.forecasters.outlook.smoother import Equation, Smoother
+from arca_spark.forecasters.outlook.autoregression import Autoregression, MonthBySeries, Prior
+from arca_spark.forecasters.outlook.smoother import Equation, MonthByState, Smoother
 from arca_spark.settings.neighbours import OutlookSettings
+
+BySeries = np.ndarray
+DrawByMonthBySeries = np.ndarray
 
 YEAR = 12
 # What the priors expect of a month's step in each part, as a share of the series' usual monthly surprise.
-TREND_STEP, CYCLE_STEP, SHOCK_STEP = 0.4, 0.2, 0.7
+TREND_STEP = 0.4
+CYCLE_STEP = 0.2
+SHOCK_STEP = 0.7
 # The prior on a factor's step counts as this many months.
 TREND_PRIOR_MONTHS = 30
 # Shocks may have little momentum, or they would take the place of the trend.
-CYCLE_MEMORY, SHOCK_MEMORY = 0.4, 0.16
+CYCLE_MEMORY = 0.4
+SHOCK_MEMORY = 0.16
 # Even in a series that looks like pure noise, this share of a surprise is expected to last.
 LEAST_LASTING = 0.1
+# How the states begin is all but unknown: growth and level in logs, and the cycle in usual surprises.
 FIRST_GROWTH_SPREAD = 0.5
 FIRST_LEVEL_SPREAD = 10.0
+FIRST_CYCLE_SPREAD = 3
+# A series that never surprised still gets priors that can be inverted.
+LEAST_SURPRISE = 1e-4
+# The changes of pure noise correlate this much from month to month.
+NOISE_REBOUND = -0.5
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`logs` has a row per month, to the end of the horizon, and NaN from `now` on and where one is missing."""
+    """The series to be modelled together, and the structure that the planner gave them."""
 
-    logs: np.ndarray
+    # To the end of the horizon. NaN from the row `now` on, and where a month is missing.
+    logs: MonthBySeries
     now: int
     # Series, factor.
     loadings: np.ndarray
@@ -41,7 +54,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Observations:
-    """Synthetic ones, each of the trend or the log level of a series in a month."""
+    """Assumptions and paths as synthetic observations, each of the trend or the log level of a series in a month."""
 
     of_trend: np.ndarray
     month: np.ndarray
@@ -52,15 +65,17 @@ class Observations:
 
 @dataclass(frozen=True)
 class Draws:
-    """Draw, month, series. `shocks` are in levels, and `trend` is a growth rate."""
+    """The sampled series. `logs` and `shocks` are log levels, and `trend` is log growth a year."""
 
-    logs: np.ndarray
-    trend: np.ndarray
-    shocks: np.ndarray
+    logs: DrawByMonthBySeries
+    trend: DrawByMonthBySeries
+    shocks: DrawByMonthBySeries
 
 
 @dataclass(frozen=True)
 class Parameters:
+    """One draw of how the states move: the spread of each factor's monthly step, and the two autoregressions."""
+
     factor_steps: np.ndarray
     cycle: Autoregression
     shocks: Autoregression
@@ -68,54 +83,61 @@ class Parameters:
 
 @dataclass(frozen=True)
 class Sample:
+    """The sweeps that were kept: the series without and with the observations, and what each sweep drew them by."""
+
     unconditional: Draws
     conditional: Draws
     parameters: list[Parameters]
+    # Draw, named shock.
     sizes: np.ndarray
 
 
 def year_on_year(logs: np.ndarray) -> np.ndarray:
-    """Months are the last axis but one. The first year has no growth."""
+    """Log growth on the year before, which is NaN in the first. Months are the last axis but one."""
     return np.concatenate([logs[..., :YEAR, :] * np.nan, logs[..., YEAR:, :] - logs[..., :-YEAR, :]], axis=-2)
 
 
 class Model:
+    """A problem with priors that are scaled to its series. `sample` fits it and forecasts."""
+
     def __init__(self, problem: Problem, settings: OutlookSettings) -> None:
-        self.problem, self.settings = problem, settings
+        self.problem = problem
+        self.settings = settings
         count, factors = problem.loadings.shape
+        # Each of these matrices picks one kind of state out of a month's states.
         states = np.eye(count + factors + count * settings.unnamed_shocks)
-        self._level, self._factor, self._shock = (
-            states[:count],
-            states[count : count + factors],
-            states[count + factors :],
-        )
-        self._centre = np.nanmean(problem.logs, axis=0)
+        self._level, self._factor, self._shock = np.split(states, [count, count + factors])
+
         self.surprise = _usual_surprise(problem.logs)
         rebound = _rebound(problem.logs)
-        lasting = self.surprise * np.maximum(1 + 2 * rebound, LEAST_LASTING)
+        lasting = self.surprise * np.maximum(1 - rebound / NOISE_REBOUND, LEAST_LASTING)
         # A factor may move as much as the calmest of its series allows.
         self._factor_prior = TREND_STEP * np.where(problem.loadings != 0, lasting[:, None], np.inf).min(0)
         cycle_step = CYCLE_STEP if settings.unnamed_shocks else 1
         self._cycle_prior = Prior(np.zeros((settings.lags, count)), CYCLE_MEMORY, cycle_step * self.surprise)
         self._shock_prior = Prior(_undoing(rebound, settings.lags), SHOCK_MEMORY, SHOCK_STEP * self.surprise)
 
+        # The level states are distances from each series' mean.
+        self._centre = np.nanmean(problem.logs, axis=0)
         known = np.full((len(problem.logs), len(states)), np.nan)
         known[:, :count] = problem.logs - self._centre
-        self._shapes = self._level.T @ problem.shapes
-        self.smoother = Smoother(known, self._shapes, problem.size_means, problem.size_spreads, YEAR + settings.lags)
+        shapes = self._level.T @ problem.shapes
+        self.smoother = Smoother(known, shapes, problem.size_means, problem.size_spreads, YEAR + settings.lags)
 
     def equations(self, parameters: Parameters) -> list[Equation]:
-        end, lags, first = len(self.problem.logs), self.settings.lags, range(1)
-        step = self._factor / parameters.factor_steps[:, None]
-        net = self._level - self._shock if self.settings.unnamed_shocks else self._level
-        cycle = {0: net - self.problem.loadings @ self._factor, YEAR: -net}
+        """The model as combinations of states that are standard normal: how each part moves, and how it begins."""
+        end = len(self.problem.logs)
+        lags = self.settings.lags
+        without_shocks = self._level - self._shock if self.settings.unnamed_shocks else self._level
+        # The cycle is the growth on a year before, net of shocks, less the trend.
+        cycle = {0: without_shocks - self.problem.loadings @ self._factor, YEAR: -without_shocks}
+        first_cycle = {lag: terms / (FIRST_CYCLE_SPREAD * self.surprise[:, None]) for lag, terms in cycle.items()}
+        factor_step = self._factor / parameters.factor_steps[:, None]
         equations = [
             Equation(parameters.cycle.whitened(cycle), range(YEAR + lags, end)),
-            Equation({0: step, 1: -step}, range(1, end)),
-            Equation(
-                {lag: terms / (3 * self.surprise[:, None]) for lag, terms in cycle.items()}, range(YEAR, YEAR + lags)
-            ),
-            Equation({0: self._factor / FIRST_GROWTH_SPREAD}, first),
+            Equation({0: factor_step, 1: -factor_step}, range(1, end)),
+            Equation(first_cycle, range(YEAR, YEAR + lags)),
+            Equation({0: self._factor / FIRST_GROWTH_SPREAD}, range(1)),
             Equation({0: self._level / FIRST_LEVEL_SPREAD}, range(YEAR)),
         ]
         if self.settings.unnamed_shocks:
@@ -126,64 +148,79 @@ class Model:
         return equations
 
     def sample(self, observations: Observations, random: np.random.Generator) -> Sample:
-        """Parameters are learned from the history alone. Both forecasts share every random number."""
-        kept, steering = [], random.spawn(1)[0]
+        """Runs the Gibbs sampler. Parameters are learned from the history alone, without the observations.
+
+        Both forecasts share every random number, so their difference is the observations' effect and no noise.
+        """
+        steering = random.spawn(1)[0]
         parameters = Parameters(self._factor_prior, self._cycle_prior.centre, self._shock_prior.centre)
-        weights, values = self._weights(observations)
-        for sweep in range(-(self.settings.draws // 2), self.settings.draws):
+        weights, values = self._as_states(observations)
+        discarded = self.settings.draws // 2
+        kept = []
+        for sweep in range(discarded + self.settings.draws):
             posterior = self.smoother.given(self.equations(parameters))
-            steered = drawn = posterior.draw(random)
-            parts = self._parts(*drawn)
-            if sweep >= 0:
+            states, sizes = posterior.draw(random)
+            free = self._parts(states, sizes)
+            if sweep >= discarded:
+                steered = free
                 if len(values):
                     noisy = values + observations.spread * steering.standard_normal(len(values))
-                    steered = posterior.conditioned(*drawn, weights, noisy, observations.spread**2)
-                kept.append((parts, self._parts(*steered), parameters, drawn[1]))
-            parameters = self._redrawn(parameters, drawn[0], parts, random)
-        free, held, history, sizes = zip(*kept, strict=True)
-        return Sample(Draws(*np.stack(free, axis=1)), Draws(*np.stack(held, axis=1)), list(history), np.array(sizes))
-
-    def _parts(self, states: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        shocks = self.problem.shapes @ sizes + (states @ self._shock.T if self.settings.unnamed_shocks else 0)
-        return np.array(
-            [states @ self._level.T + self._centre, states @ self._factor.T @ self.problem.loadings.T, shocks]
+                    steered = self._parts(*posterior.conditioned(states, sizes, weights, noisy, observations.spread**2))
+                kept.append((free, steered, parameters, sizes))
+            parameters = self._redrawn(parameters, states, free, random)
+        all_free, all_steered, all_parameters, all_sizes = zip(*kept, strict=True)
+        return Sample(
+            unconditional=Draws(*np.stack(all_free, axis=1)),
+            conditional=Draws(*np.stack(all_steered, axis=1)),
+            parameters=list(all_parameters),
+            sizes=np.array(all_sizes),
         )
+
+    def _parts(self, states: MonthByState, sizes: np.ndarray) -> np.ndarray:
+        """Part, month, series: one draw of the fields of `Draws`."""
+        logs = states @ self._level.T + self._centre
+        trend = states @ self._factor.T @ self.problem.loadings.T
+        unnamed = states @ self._shock.T if self.settings.unnamed_shocks else 0
+        return np.array([logs, trend, self.problem.shapes @ sizes + unnamed])
 
     def _redrawn(
-        self, old: Parameters, states: np.ndarray, parts: np.ndarray, random: np.random.Generator
+        self, old: Parameters, states: MonthByState, parts: np.ndarray, random: np.random.Generator
     ) -> Parameters:
-        states, (logs, trend, shocks) = states[: self.problem.now], parts[:, : self.problem.now]
-        steps = np.diff(states @ self._factor.T, axis=0)
-        squares = TREND_PRIOR_MONTHS * self._factor_prior**2 + (steps**2).sum(0)
-        cycle, unnamed = (year_on_year(logs - shocks) - trend)[YEAR:], np.diff(states @ self._shock.T, axis=0)
+        """Draws the parameters given the states of the months that are known."""
+        states = states[: self.problem.now]
+        logs, trend, shocks = parts[:, : self.problem.now]
+        factor_moves = np.diff(states @ self._factor.T, axis=0)
+        squares = TREND_PRIOR_MONTHS * self._factor_prior**2 + (factor_moves**2).sum(0)
+        cycle = (year_on_year(logs - shocks) - trend)[YEAR:]
+        unnamed = np.diff(states @ self._shock.T, axis=0)
         return Parameters(
-            np.sqrt(squares / random.chisquare(TREND_PRIOR_MONTHS + len(steps), len(squares))),
-            old.cycle.redrawn(cycle, self._cycle_prior, random),
-            old.shocks.redrawn(unnamed, self._shock_prior, random) if unnamed.size else old.shocks,
+            factor_steps=np.sqrt(squares / random.chisquare(TREND_PRIOR_MONTHS + len(factor_moves), len(squares))),
+            cycle=old.cycle.redrawn(cycle, self._cycle_prior, random),
+            shocks=old.shocks.redrawn(unnamed, self._shock_prior, random) if unnamed.size else old.shocks,
         )
 
-    def _weights(self, seen: Observations) -> tuple[np.ndarray, np.ndarray]:
+    def _as_states(self, seen: Observations) -> tuple[np.ndarray, np.ndarray]:
+        """Each observation as weights (observation, month, state), and the value of the states' weighted sum."""
+        of_trend = (self.problem.loadings @ self._factor)[seen.series]
+        of_level = self._level[seen.series]
         weights = np.zeros((len(seen.month), *self.smoother.unknown.shape))
-        trend = self.problem.loadings @ self._factor
-        weights[np.arange(len(weights)), seen.month] = np.where(
-            seen.of_trend[:, None], trend[seen.series], self._level[seen.series]
-        )
+        weights[np.arange(len(weights)), seen.month] = np.where(seen.of_trend[:, None], of_trend, of_level)
         return weights, seen.value - np.where(seen.of_trend, 0, self._centre[seen.series])
 
 
-def _usual_surprise(logs: np.ndarray) -> np.ndarray:
-    """From the changes of year-on-year growth, each of which holds the surprises of two months."""
+def _usual_surprise(logs: MonthBySeries) -> BySeries:
+    """The spread of a month's surprise, from the changes of year-on-year growth, each of which holds two of them."""
     changes = [np.abs(np.diff(growth[np.isfinite(growth)])).mean() for growth in year_on_year(logs).T]
-    return np.maximum(np.array(changes) * np.sqrt(np.pi) / 2, 1e-4)
+    return np.maximum(np.array(changes) * np.sqrt(np.pi) / 2, LEAST_SURPRISE)
 
 
-def _rebound(logs: np.ndarray) -> np.ndarray:
+def _rebound(logs: MonthBySeries) -> BySeries:
     """How those changes correlate from month to month: 0 where surprises last, and −0.5 where they are noise."""
     changes = np.nan_to_num(np.diff(year_on_year(logs), axis=0))
-    return np.clip((changes[1:] * changes[:-1]).sum(0) / ((changes**2).sum(0) + 1e-12), -0.5, 0)
+    return np.clip((changes[1:] * changes[:-1]).sum(0) / ((changes**2).sum(0) + 1e-12), NOISE_REBOUND, 0)
 
 
-def _undoing(rebound: np.ndarray, lags: int) -> np.ndarray:
-    """The autoregression that best gives that correlation at one month and none beyond, by Yule and Walker."""
+def _undoing(rebound: BySeries, lags: int) -> np.ndarray:
+    """Lag, series: the autoregression that best gives that correlation at one month and none beyond (Yule-Walker)."""
     correlations = (np.r_[1, each, np.zeros(lags - 1)] for each in rebound)
     return np.column_stack([linalg.solve_toeplitz(each[:-1], each[1:]) for each in correlations])

@@ -1,7 +1,7 @@
 """Turns a planner's settings into the model's loadings, shocks and synthetic observations."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,24 @@ from arca_spark.settings.neighbours import OutlookSettings
 
 # Above this, the cost of estimating series together grows faster than what they teach each other.
 MOST_TOGETHER = 8
+# What a 29th day adds to February's sales, in logs. A series may feel half as much more or less.
 LEAP_DAY = float(np.log(29 / 28))
+LEAP_DAY_SPREAD = LEAP_DAY / 2
+# In logs: a shock without a size may be almost anything, and one with a size is all but fixed.
 UNKNOWN_SHOCK_SPREAD = 0.5
+KNOWN_SHOCK_SPREAD = 1e-5
 # A series runs against the others if its growth is correlated with theirs below this.
 OPPOSED = -0.3
+
+
+@dataclass(frozen=True)
+class _SeriesShock:
+    """A shock to one series: how many times it applies in each month, and what is believed of its size in logs."""
+
+    series: str
+    shape: np.ndarray
+    mean: float
+    spread: float
 
 
 def together(names: Sequence[str], factors: Mapping[str, Mapping[str, int]]) -> list[list[str]]:
@@ -34,20 +48,28 @@ def together(names: Sequence[str], factors: Mapping[str, Mapping[str, int]]) -> 
 
 
 def loadings(logs: pd.DataFrame, factors: Mapping[str, Mapping[str, int]], shared: bool) -> pd.DataFrame:
-    """A row per series and a column per factor. A series that the user gave no factor gets one of its own."""
+    """A row per series and a column per factor. A series that the user gave no factor gets one of its own.
+
+    With `shared`, series of which none was given a factor also get one in common.
+    """
     names = list(logs)
-    table = pd.DataFrame(dict(factors), index=names, dtype=float).fillna(0)
-    table = table.loc[:, table.any()]
-    own = pd.DataFrame(np.eye(len(names)), names, [f"own: {name}" for name in names]).loc[
-        :, ~table.any(axis=1).to_numpy()
-    ]
-    if shared and table.empty and len(names) > 1:
-        growth = logs.diff(YEAR)
-        standard = ((growth - growth.mean()) / growth.std()).fillna(0)
-        moves_with = np.linalg.eigh(standard.T @ standard)[1][:, -1]
-        moves_with = moves_with * (np.sign(moves_with.sum()) or 1) / np.abs(moves_with).max()
-        table["shared"] = np.where(moves_with < OPPOSED, -1.0, 1.0)
-    return pd.concat([table, own], axis=1)
+    given = pd.DataFrame(dict(factors), index=names, dtype=float).fillna(0)
+    given = given.loc[:, given.any()]
+    has_none = ~given.any(axis=1).to_numpy()
+    own = pd.DataFrame(np.eye(len(names)), names, [f"own: {name}" for name in names]).loc[:, has_none]
+    if shared and given.empty and len(names) > 1:
+        given["shared"] = _directions(logs)
+    return pd.concat([given, own], axis=1)
+
+
+def _directions(logs: pd.DataFrame) -> np.ndarray:
+    """For each series 1, or −1 if it runs against the first principal component of their growth."""
+    growth = logs.diff(YEAR)
+    standard = ((growth - growth.mean()) / growth.std()).fillna(0)
+    _, components = np.linalg.eigh(standard.T @ standard)
+    first = components[:, -1]
+    moves_with = first * (np.sign(first.sum()) or 1) / np.abs(first).max()
+    return np.where(moves_with < OPPOSED, -1.0, 1.0)
 
 
 def problem(
@@ -59,37 +81,45 @@ def problem(
     leap_day: float,
     on_top: bool,
 ) -> Problem:
-    """`leap_day` is what is expected of one before any is seen. A shock that names no series is for those `on_top`."""
-    names, numbers = list(logs), months.numbers
-    # Each is a series, its shape, and the mean and spread of its size.
-    shocks: list[tuple[Any, ...]] = [(name, months.lengths == 29, leap_day, LEAP_DAY / 2) for name in names]
+    """The series in the columns of `logs`, with their `factors` and named shocks, of which the leap day is one.
+
+    `leap_day` is what is expected of one before any is seen. A shock that names no series is for those `on_top`.
+    """
+    names = list(logs)
+    shocks = [_SeriesShock(name, months.lengths == 29, leap_day, LEAP_DAY_SPREAD) for name in names]
     for shock in settings.shocks:
         starts = Months().number(shock.months)
-        shape = np.isin(numbers, starts) if shock.kind == "one_off" else (numbers[:, None] >= starts).sum(1)
-        size = (0.0, UNKNOWN_SHOCK_SPREAD) if shock.size is None else (np.log1p(shock.size / 100), 1e-5)
-        shocks += [(name, shape, *size) for name in names if name in (shock.series or (names if on_top else []))]
+        is_one_off = shock.kind == "one_off"
+        shape = np.isin(months.numbers, starts) if is_one_off else (months.numbers[:, None] >= starts).sum(1)
+        mean = 0.0 if shock.size is None else np.log1p(shock.size / 100)
+        spread = UNKNOWN_SHOCK_SPREAD if shock.size is None else KNOWN_SHOCK_SPREAD
+        struck = shock.series or (names if on_top else [])
+        shocks += [_SeriesShock(name, shape, mean, spread) for name in names if name in struck]
     shapes = np.zeros((months.count, len(names), len(shocks)))
-    for index, (name, shape, *_) in enumerate(shocks):
-        shapes[:, names.index(name), index] = shape
-    means, spreads = np.array([each[2:] for each in shocks]).T
+    for index, each in enumerate(shocks):
+        shapes[:, names.index(each.series), index] = each.shape
+    means = np.array([each.mean for each in shocks])
+    spreads = np.array([each.spread for each in shocks])
     return Problem(logs.to_numpy(), now, factors.to_numpy(), shapes, means, spreads)
 
 
 def observations(names: list[str], months: Periods, settings: OutlookSettings) -> Observations:
-    rows = [
+    """The assumptions and paths that concern these series, with percentages turned into logs."""
+    of_trends = [
         (True, each.by, each.series, np.log1p(each.growth / 100), each.plus_minus / (100 + each.growth))
         for each in settings.assumptions
-    ] + [
+    ]
+    of_levels = [
         (False, month, path.series, np.log(value), path.plus_minus / 100)
         for path in settings.paths
         for month, value in path.values.items()
     ]
-    table = pd.DataFrame(rows, columns=["of_trend", "month", "series", "value", "spread"])
+    table = pd.DataFrame(of_trends + of_levels, columns=["of_trend", "month", "series", "value", "spread"])
     table = table[table["series"].isin(names)]
     return Observations(
-        table["of_trend"].to_numpy(bool),
-        Months().number(table["month"]) - months.first,
-        pd.Index(names).get_indexer(table["series"]),
-        table["value"].to_numpy(float),
-        table["spread"].to_numpy(float),
+        of_trend=table["of_trend"].to_numpy(bool),
+        month=Months().number(table["month"]) - months.first,
+        series=pd.Index(names).get_indexer(table["series"]),
+        value=table["value"].to_numpy(float),
+        spread=table["spread"].to_numpy(float),
     )

@@ -10,6 +10,11 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
+MonthByState = np.ndarray
+
+# Keeps an exact observation's variance from making its system singular.
+_LEAST_VARIANCE = 1e-14
+
 
 @dataclass(frozen=True)
 class Equation:
@@ -19,33 +24,47 @@ class Equation:
     months: range
 
     def at(self, lag: int) -> slice:
+        """The months whose states enter at a lag."""
         return slice(self.months.start - lag, self.months.stop - lag)
 
 
 class Smoother:
-    """`known` has a row per month and a column per state, and NaN for what is to be drawn.
+    """What is fixed about a model: which states are known, and the shocks whose sizes are drawn along with the rest.
 
-    The equations hold for the states less Σ shapes[..., j] × size[j], and the sizes are drawn along with them.
+    `known` has NaN for what is to be drawn. `shapes` is month, state, shock, and each size has a normal prior. The
+    equations hold for the states less Σ shapes[..., j] × size[j], and none looks back further than `reach` months.
     """
 
     def __init__(
-        self, known: np.ndarray, shapes: np.ndarray, size_means: np.ndarray, size_spreads: np.ndarray, reach: int
+        self, known: MonthByState, shapes: np.ndarray, size_means: np.ndarray, size_spreads: np.ndarray, reach: int
     ) -> None:
-        self.unknown, self.size_means, self.size_spreads = np.isnan(known), size_means, size_spreads
-        self._known, self._fixed = known, np.dstack([np.nan_to_num(known), -shapes])
+        self.unknown = np.isnan(known)
+        self.size_means = size_means
+        self.size_spreads = size_spreads
+        self._known = known
+        # Month, state, and then the known values followed by each shock's shape.
+        self._fixed = np.dstack([np.nan_to_num(known), -shapes])
+        # The precision matrix is gathered in blocks: month, lag, that month's state, the lagged month's state.
         self._blocks = (len(known), reach + 1, known.shape[1], known.shape[1])
+        self._band_cells = self._find_band(reach)
+
+    def _find_band(self, reach: int) -> np.ndarray:
+        """Where each cell of the unknowns' band lies among the blocks. Cells outside point at a zero past the end."""
         month, state = np.nonzero(self.unknown)
-        width = int((np.searchsorted(month, month + reach, side="right") - np.arange(len(month))).max())
-        # Where each cell of the band lies among the blocks. Cells outside them point at a zero past the end.
-        column = np.arange(len(month))[:, None]
-        row = np.minimum(column + np.arange(width), len(month) - 1)
+        count = len(month)
+        width = int((np.searchsorted(month, month + reach, side="right") - np.arange(count)).max())
+        column = np.arange(count)[:, None]
+        below = column + np.arange(width)
+        row = np.minimum(below, count - 1)
         lag = month[row] - month[column]
-        inside = (lag <= reach) & (column + np.arange(width) < len(month))
         cells = np.ravel_multi_index((month[row], np.minimum(lag, reach), state[row], state[column]), self._blocks)
-        self._band_cells = np.where(inside, cells, np.prod(self._blocks))
+        return np.where((lag <= reach) & (below < count), cells, np.prod(self._blocks))
 
     def given(self, equations: list[Equation]) -> "Posterior":
-        flat, product = np.zeros(np.prod(self._blocks) + 1), np.zeros(self._fixed.shape)
+        """The distribution of the unknown states and the sizes, under these equations."""
+        flat = np.zeros(np.prod(self._blocks) + 1)
+        # The precision matrix times the fixed columns.
+        product = np.zeros(self._fixed.shape)
         blocks = flat[:-1].reshape(self._blocks)
         for equation in equations:
             terms = equation.terms
@@ -57,27 +76,36 @@ class Smoother:
         root = linalg.cholesky_banded(flat[self._band_cells].T, overwrite_ab=True, lower=True, check_finite=False)
         return Posterior(self, root, product[self.unknown], np.tensordot(self._fixed, product, ([0, 1], [0, 1])))
 
-    def filled(self, unknowns: np.ndarray) -> np.ndarray:
+    def filled(self, unknowns: np.ndarray) -> MonthByState:
+        """All states, given the unknown ones in order."""
         states = self._known.copy()
         states[self.unknown] = unknowns
         return states
 
 
 class Posterior:
+    """A normal distribution of unknown states and sizes, from three parts of the precision matrix.
+
+    `root` is the banded Cholesky factor among the unknowns, `mixed` lies between them and the fixed columns, and
+    `among_fixed` among those.
+    """
+
     def __init__(self, smoother: Smoother, root: np.ndarray, mixed: np.ndarray, among_fixed: np.ndarray) -> None:
-        self.smoother, self._root = smoother, root
+        self.smoother = smoother
+        self._root = root
         solved = self._solve(mixed)
         # Given the sizes, the unknowns have the mean base + slopes @ sizes.
-        self._base, self._slopes = -solved[:, 0], -solved[:, 1:]
-        reduced, firmness = among_fixed - mixed.T @ solved, smoother.size_spreads**-2
+        self._base = -solved[:, 0]
+        self._slopes = -solved[:, 1:]
+        reduced = among_fixed - mixed.T @ solved
+        firmness = smoother.size_spreads**-2
         self._size_covariance = np.linalg.inv(reduced[1:, 1:] + np.diag(firmness))
         self._size_mean = self._size_covariance @ (firmness * smoother.size_means - reduced[1:, 0])
 
-    def draw(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    def draw(self, random: np.random.Generator) -> tuple[MonthByState, np.ndarray]:
         """The states, and the sizes."""
-        sizes = self._size_mean + np.linalg.cholesky(self._size_covariance) @ random.standard_normal(
-            len(self._size_mean)
-        )
+        size_root = np.linalg.cholesky(self._size_covariance)
+        sizes = self._size_mean + size_root @ random.standard_normal(len(self._size_mean))
         noise, _ = lapack.dtbtrs(self._root, random.standard_normal(len(self._base)), uplo="L", trans="T")
         return self.smoother.filled(self._base + self._slopes @ sizes + noise), sizes
 
@@ -93,7 +121,7 @@ class Posterior:
         of_sizes = self._size_covariance @ (rows @ self._slopes).T
         of_states = self._solve(rows.T) + self._slopes @ of_sizes
         surprise = observed - np.tensordot(weights, states, 2)
-        pull = np.linalg.solve(rows @ of_states + np.diag(variances + 1e-14), surprise)
+        pull = np.linalg.solve(rows @ of_states + np.diag(variances + _LEAST_VARIANCE), surprise)
         return self.smoother.filled(states[unknown] + of_states @ pull), sizes + of_sizes @ pull
 
     def _solve(self, columns: np.ndarray) -> np.ndarray:

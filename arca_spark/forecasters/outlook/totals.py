@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings, examples
@@ -16,41 +17,65 @@ from arca_spark.spark.exact import exact_sum
 from arca_spark.spark.frames import local_frame
 from arca_spark.tables.inputs import Inputs
 
+# Growth on the year before must have been seen in as many months as the year has.
 FEWEST_GROWTH_MONTHS = 12
 # Shops are often shut on a month's first days, so a history that starts this late still has that month.
 LATE_START_DAYS = 3
+# Children that miss their parent by less than this share differ by rounding, and draw no warning.
 SUM_TOLERANCE = 0.01
+# The model runs on to the last month that a setting names, so a mistyped year would take very long.
+MOST_YEARS_AHEAD = 30
 
 
 def monthly_totals(inputs: Inputs) -> pd.DataFrame:
     """A row per month number and a column per series. Days and weeks are added up to the months that they fill."""
-    if "aggregates" in inputs.frames:
-        rows = inputs.frames["aggregates"]
-    else:
-        kinds = inputs.products.assign(
-            series=inputs.products["kind"].map({"device": "devices", "accessory": "accessories"})
-        )
-        sales = inputs.sales_on_shared_calendar.join(
-            F.broadcast(local_frame(inputs.spark, kinds, "asin string, series string")), "asin", "inner"
-        )
-        rows = sales.groupBy("series", "date").agg(exact_sum("units").alias("value"))
+    rows = inputs.frames["aggregates"] if "aggregates" in inputs.frames else _sales_by_kind(inputs)
     table = rows.toArrow().to_pandas()
-    calendar, (codes, names) = calendar_of(set(table["date"])), pd.factorize(table["series"], sort=True)
+    calendar = calendar_of(set(table["date"]))
+    series, names = pd.factorize(table["series"], sort=True)
     source = calendar.covering(table["date"].min(), calendar.floor(table["date"].max(), 1))
-    values, months = (
-        source.sums(codes, table["date"], table["value"], len(names)),
-        Months().covering(*source.edges[[0, -1]]),
-    )
+    months = Months().covering(*source.edges[[0, -1]])
+    values = source.sums(series, table["date"], table["value"], len(names))
     if calendar.grain != "month":
-        filled = (months.edges[:-1] + LATE_START_DAYS >= source.edges[0]) & (months.edges[1:] <= source.edges[-1])
-        reported = source.amounts_in(months, 1.0 * np.isfinite(values)) > 0
-        values = np.where(filled & reported, source.amounts_in(months, values), np.nan)
+        is_filled = (months.edges[:-1] + LATE_START_DAYS >= source.edges[0]) & (months.edges[1:] <= source.edges[-1])
+        is_reported = source.amounts_in(months, 1.0 * np.isfinite(values)) > 0
+        values = np.where(is_filled & is_reported, source.amounts_in(months, values), np.nan)
     return pd.DataFrame(values.T, months.numbers, names)
 
 
+def _sales_by_kind(inputs: Inputs) -> DataFrame:
+    """All markets' units as two series, devices and accessories."""
+    kinds = inputs.products.assign(
+        series=inputs.products["kind"].map({"device": "devices", "accessory": "accessories"})
+    )
+    series = F.broadcast(local_frame(inputs.spark, kinds, "asin string, series string"))
+    sales = inputs.sales_on_shared_calendar.join(series, "asin", "inner")
+    return sales.groupBy("series", "date").agg(exact_sum("units").alias("value"))
+
+
 def with_parents(values: pd.DataFrame, settings: OutlookSettings, file: str, found: Findings) -> pd.DataFrame:
-    """A parent that the table lacks is the sum of its children. Every name in the settings must then be a series."""
-    values, known = values.copy(), {*values, *settings.children}
+    """The values, in which a parent that the table lacks is the sum of its children. Refuses unknown names."""
+    _check_names({*values, *settings.children}, settings, file, found)
+    values = values.copy()
+
+    def complete(parent: str) -> None:
+        children = settings.children.get(parent, [])
+        for child in children:
+            complete(child)
+        if children:
+            total = values[children].sum(axis=1, skipna=False)
+            values[parent] = values.get(parent, total).fillna(total)
+            if (gap := (total / values[parent] - 1).abs().max()) > SUM_TOLERANCE:
+                found.warn(
+                    f"{file}: the children of {parent!r} miss it by up to {gap:.0%}. They are scaled to add up to it."
+                )
+
+    for parent in settings.children:
+        complete(parent)
+    return values
+
+
+def _check_names(known: set[str], settings: OutlookSettings, file: str, found: Findings) -> None:
     named = {
         "children": [name for children in settings.children.values() for name in children],
         "factors": [name for loadings in settings.factors.values() for name in loadings],
@@ -71,26 +96,11 @@ def with_parents(values: pd.DataFrame, settings: OutlookSettings, file: str, fou
         )
     found.raise_problems()
 
-    def complete(parent: str) -> None:
-        children = settings.children.get(parent, [])
-        for child in children:
-            complete(child)
-        if children:
-            total = values[children].sum(axis=1, skipna=False)
-            values[parent] = values.get(parent, total).fillna(total)
-            if (gap := (total / values[parent] - 1).abs().max()) > SUM_TOLERANCE:
-                found.warn(
-                    f"{file}: the children of {parent!r} miss it by up to {gap:.0%}. They are scaled to add up to it."
-                )
-
-    for parent in settings.children:
-        complete(parent)
-    return values
-
 
 def check_history(
     values: pd.DataFrame, versions: Sequence[date], settings: OutlookSettings, file: str, found: Findings
 ) -> None:
+    """Refuses series that are too short or not positive at any version, and settings whose months do not fit it."""
     for version in versions:
         known = values[values.index < Months().number(version)]
         first = history_start(known, version, settings) if known.notna().any(axis=None) else 0
@@ -114,17 +124,16 @@ def check_history(
 
 def _check_dates(settings: OutlookSettings, version: date, first: int, found: Findings) -> None:
     now = int(Months().number(version))
+    latest = now + MOST_YEARS_AHEAD * YEAR
     limits = {
         "assumptions": (first, [each.by for each in settings.assumptions]),
         "paths": (now, [month for path in settings.paths for month in path.values]),
     }
     for setting, (earliest, months) in limits.items():
-        if outside := [
-            f"{month:%Y-%m}" for month in months if not earliest <= Months().number(month) <= now + 30 * YEAR
-        ]:
+        if outside := [f"{month:%Y-%m}" for month in months if not earliest <= Months().number(month) <= latest]:
             found.problem(
-                f"Setting outlook.{setting}: {examples(outside)} must lie from {_month(earliest)} to 30 years ahead. "
-                "Correct or remove it."
+                f"Setting outlook.{setting}: {examples(outside)} must lie from {_month(earliest)} to "
+                f"{MOST_YEARS_AHEAD} years ahead. Correct or remove it."
             )
     for shock in settings.shocks:
         if shock.size is None and min(shock.months) >= version:

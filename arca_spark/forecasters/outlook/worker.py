@@ -13,6 +13,7 @@ from arca_spark.runtime.periods import Months, Periods
 from arca_spark.settings.neighbours import OutlookSettings
 
 QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
+# Growth on the year before, and what adds up to it.
 PARTS = ["growth", "trend", "cycle", "shocks"]
 OUTLOOK_STAGES = ["last_year", "last_growth", "forecast"]
 _MONTH = {"version": "date", "date": "date", "series": "string"}
@@ -36,22 +37,26 @@ def history_start(values: pd.DataFrame, version: date, settings: OutlookSettings
 
 @dataclass(frozen=True)
 class FamilyJob:
+    """Forecasts one group, given rows of series, month number and value."""
+
     # Each group's version and top-level series.
     groups: Mapping[int, tuple[date, list[str]]]
     settings: OutlookSettings
+    # What a leap day is expected to add, in logs.
     leap_day: float
     seed: int
 
     def __call__(self, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-        (version, names), settings = self.groups[rows["group"].iloc[0]], self.settings
-        values, now = rows.pivot(index="month", columns="series", values="value"), int(Months().number(version))
+        settings = self.settings
+        version, names = self.groups[rows["group"].iloc[0]]
+        values = rows.pivot(index="month", columns="series", values="value")
+        now = int(Months().number(version))
+        # The only door to the past.
         known = values[values.index < now]
         first = history_start(known[names], version, settings)
-        named = [each.by for each in settings.assumptions] + [month for path in settings.paths for month in path.values]
-        end = max([now + settings.horizon, *(int(number) + 1 for number in Months().number(named))])
-        months = Periods(Months(), first, end - first)
+        months = Periods(Months(), first, self._end(now) - first)
         family = Family(np.log(known.reindex(months.numbers)), months, now - first, settings, self.leap_day, self.seed)
-        family.add(names)
+        family.fit(names)
 
         parents = {child: parent for parent, children in settings.children.items() for child in children}
         parts = [
@@ -69,7 +74,14 @@ class FamilyJob:
         }
         return {name: each.assign(version=version) for name, each in tables.items()}
 
+    def _end(self, now: int) -> int:
+        """The number of the first month after the horizon and after all that assumptions and paths speak of."""
+        named = [each.by for each in self.settings.assumptions]
+        named += [month for path in self.settings.paths for month in path.values]
+        return max([now + self.settings.horizon, *(int(number) + 1 for number in Months().number(named))])
+
     def _rows(self, family: Family, name: str, actual: pd.Series) -> pd.DataFrame:
+        """One series in all months, with the columns of every table."""
         starts = family.months.edges[:-1]
         planned = {
             month: value for path in self.settings.paths if path.series == name for month, value in path.values.items()
