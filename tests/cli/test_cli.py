@@ -43,11 +43,11 @@ def test_check_says_what_it_understood(spark, shop_input, capsys):
     assert f"Version {shop.VERSION} would forecast 20 accessory series in 2 market(s)" in printed
 
 
-def test_check_warns_of_sales_by_month_and_takes_a_folder_for_another_forecast(spark, tmp_path, capsys):
+def test_check_understands_sales_by_month_and_takes_a_folder_for_another_forecast(spark, tmp_path, capsys):
     tables = {name: shop.tables()[name] for name in ("sales", "products", "compatibility")}
     tables["sales"] = tables["sales"].assign(date=tables["sales"]["date"].dt.strftime("%Y-%m"))
     shop.arca("check", "--input", shop.write(tmp_path, tables))
-    assert "sales.csv has one date a month" in capsys.readouterr().out
+    assert "by month" in capsys.readouterr().out
     shop.arca("check", "--input", "examples/cpi")
     assert "The tables of arca outlook are there" in capsys.readouterr().out
 
