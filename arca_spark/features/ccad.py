@@ -31,7 +31,13 @@ class Features:
 
     @classmethod
     def of_parcels(cls, parcels: DataFrame, columns: Columns, accessories: pd.DataFrame) -> "Features":
-        return cls(parcels, parcels.select("rows").mapInArrow(unpacked, ddl(columns)), accessories)
+        versions = accessories["version"].dt.date.unique()
+        # A single version is published as a folder's name. As a constant, it is dropped without copying the rows.
+        own = {name: kind for name, kind in columns.items() if name != "version" or len(versions) > 1}
+        frame = parcels.select("rows").mapInArrow(lambda batches: unpacked(batches, list(own)), ddl(own))
+        return cls(
+            parcels, frame if "version" in own else frame.select(F.lit(versions[0]).alias("version"), "*"), accessories
+        )
 
     @classmethod
     def of_table(cls, frame: DataFrame) -> "Features":

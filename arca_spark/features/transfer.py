@@ -37,11 +37,11 @@ def packed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         yield parcels_of(rows.take(own) for own in keys.groupby(PARCEL_KEYS).indices.values())
 
 
-def unpacked(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Parcels as rows of the features table."""
+def unpacked(batches: Iterable[pa.RecordBatch], columns: list[str]) -> Iterator[pa.RecordBatch]:
+    """Parcels as rows of the features table, with those columns."""
     for batch in batches:
         for parcel in batch["rows"]:
-            yield from for_spark(pa.ipc.open_stream(parcel.as_buffer()).read_all())
+            yield from for_spark(pa.ipc.open_stream(parcel.as_buffer()).read_all().select(columns))
 
 
 def opened(parcels: pd.DataFrame) -> pd.DataFrame:

@@ -26,6 +26,8 @@ PREFERRED = {
     "spark.app.name": "arca",
     "spark.log.level": "ERROR",
     "spark.sql.execution.arrow.pyspark.enabled": "true",
+    # With any lower limit, Spark measures the whole batch again for each row that it sends to a worker.
+    "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),
     "spark.sql.autoBroadcastJoinThreshold": "32m",
     "spark.sql.adaptive.maxShuffledHashJoinLocalMapThreshold": "64m",
     "spark.sql.broadcastTimeout": "3600",

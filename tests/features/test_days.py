@@ -14,7 +14,7 @@ from arca_spark.features.edits import Edits
 from arca_spark.features.facts import Facts, Kind
 from arca_spark.features.plans import KNOWN_IN_ADVANCE, PlanVersions
 from arca_spark.features.span import Span, day_number
-from arca_spark.features.table import typed
+from arca_spark.features.table import CCAD, typed
 from arca_spark.features.tasks import Assignment, accessory_parcels, device_sums
 from arca_spark.features.transfer import opened, packed, unpacked
 from arca_spark.runtime.calendars import calendar_days
@@ -193,7 +193,7 @@ def test_devices_add_up_alike_from_one_pool_or_several(pools):
 def test_a_stored_table_in_any_order_reaches_the_models_as_it_was_built():
     facts = [fact(Kind.SALES, -3, 2, price=1.5), fact(Kind.PROMOTIONS, 1, 1, series=2, label="display")]
     (parcels,) = accessory_parcels(*assignment(facts, 3, program=["a", "a", "b"]), [], 0.05)
-    table = pa.Table.from_batches(unpacked([parcels]))
+    table = pa.Table.from_batches(unpacked([parcels], list(CCAD)))
     shuffled = table.take(np.random.default_rng(0).permutation(len(table)))
     again = pa.Table.from_batches(packed(shuffled.to_batches(20))).to_pandas()
     assert set(opened(again[again["program"] == "b"])["asin"]) == {"P2"}
