@@ -6,10 +6,13 @@ import pandas as pd
 import pytest
 
 import arca_spark
+from arca_spark.features.ccad import accessories_in
+from arca_spark.runtime.columns import SERIES
 from tests.planted import assert_explained
 
 VERSION = pd.Timestamp("2025-05-05")
 ONE_YEAR = arca_spark.Settings(features={"training_days": 365})
+LATE = ["gaps", "alone", "for unsold", "silent"]
 ODD_NAME = "Hüllen/[10\"] & 'Co' 保护"
 
 
@@ -37,6 +40,11 @@ def tables():
         daily("unlisted", 5),
         daily("steady", 1, first=-900, last=-500),
         *(daily(asin, units, last=-8, country="DE") for asin, units in (("tablet", 50), ("steady", 5))),
+        *(daily(asin, 8, last=-6, country="CA") for asin in LATE),
+        daily("tablet", 40, country="CA"),
+        *(daily("tablet", units, offset, offset, "CA") for units, offset in ((5000, -20), (-5000, -18))),
+        *(daily(asin, units, -119, -7, "JP", step=7) for asin, units in (("tablet", 700), ("gaps", 14))),
+        daily("alone", 93, country="GB").query("date.dt.day == 1 and date.dt.month < 5"),
         *(daily(asin, units, country="Atlantis") for asin, units in (("tablet", 10), ("steady", 1))),
     ]
     accessories = [
@@ -80,6 +88,9 @@ def tables():
                 daily("steady", 0, 0, 0, price=1.0).assign(version=day(1)),
             ]
         ),
+        "lead_times": pd.DataFrame({"date": [day(3)], "asin": "zero", "vlt_days": 5}),
+        "promotions": daily("alone", 0, -9, -9, promotion="display", end_date=day(-8)).drop(columns="units"),
+        "stock": daily("gaps", 0, -12, -12, on_hand=0).drop(columns="units"),
         "device_forecasts": pd.concat(
             [daily("tablet", 30, 0, 27, country="FR"), daily("tablet", 50, 0, 6, country="DE")]
         ).assign(version=day(0)),
@@ -148,6 +159,46 @@ def test_a_late_feed_is_unknown_and_not_zero(run):
     assert rows(run[1], "steady", "DE")["units"][-35:].isna().all()
     assert rows(run[0], "steady", "DE")["forecast"].mean() == pytest.approx(5, rel=0.05)
     assert "'DE online (2025-04-27)'" in run[2]
+
+
+def test_products_whose_rows_come_later_than_the_others_are_unknown_and_named(run):
+    own = rows(run[1], "alone", "CA")[-34:-28]
+    assert own["units"].isna().tolist() == own["market_units"].isna().tolist() == [False] + [True] * 5
+    assert rows(run[0], "alone", "CA")["forecast"].mean() == pytest.approx(8, rel=0.1)
+    assert "'alone', 'for unsold', 'gaps', 'silent' stop together in 'CA online (2025-04-29)'" in run[2]
+
+
+def test_an_order_that_was_reversed_reaches_neither_the_devices_nor_the_markets_units(run):
+    own = rows(run[1], "gaps", "CA")[:-33]
+    assert (set(own["device_units"]), set(own["market_units"])) == ({40}, {72})
+
+
+def test_weekly_and_monthly_sales_are_spread_over_their_days_and_are_not_late(run):
+    weekly, monthly = rows(run[1], "gaps", "JP"), rows(run[1], "alone", "GB")
+    assert weekly[["units", "device_units", "period_days"]][:-28].drop_duplicates().to_numpy().tolist() == [[2, 100, 7]]
+    assert rows(run[0], "gaps", "JP")["forecast"].mean() == pytest.approx(2, rel=0.15)
+    assert monthly.groupby("period_start")["units"].sum(min_count=1).tolist() == pytest.approx(
+        [93, 93, 93, float("nan"), float("nan")], nan_ok=True
+    )
+    assert "stop early in 'DE online (2025-04-27)'." in run[2]
+
+
+def test_a_stored_table_tells_each_markets_grain(spark, run):
+    columns = ["version", "date", *SERIES, "program", "device_type", "period_start", "period_days"]
+    grains = accessories_in(spark.createDataFrame(run[1][columns])).groupby("country")["grain"].agg(set)
+    assert grains[["US", "JP", "GB"]].tolist() == [{"day"}, {"week 0"}, {"month"}]
+
+
+def test_promotions_and_empty_shelves_are_marked(run):
+    promoted, counted = rows(run[1], "alone").set_index("date"), rows(run[1], "gaps").set_index("date")
+    assert promoted["promotions"].dropna().to_dict() == {day(each).date(): '{"display":1.0}' for each in (-9, -8)}
+    assert counted.index[counted["out_of_stock"]].tolist() == [day(-12).date(), day(-11).date()]
+
+
+def test_a_plan_for_every_market_holds_where_the_product_sells_and_opens_no_other(run):
+    # FR is a new market, which gets every accessory of its devices.
+    zero = run[1].query("asin == 'zero' and country != 'FR'")
+    assert zero.groupby("country")["cannot_ship"].sum().to_dict() == {"US": 1}
 
 
 def test_holes_in_the_planners_forecast_are_filled_and_marked(run):

@@ -6,6 +6,7 @@ from mlflow import MlflowClient
 
 from arca_spark import load_settings
 from arca_spark.pipelines import tuning
+from arca_spark.tables.schemas import ACCESSORIES
 from tests import shop
 
 VERSIONS = ["2025-09-13", shop.EARLIER]
@@ -20,18 +21,46 @@ def backtest(spark, shop_input, published, tmp_path_factory):
     return output
 
 
+def spoiled(tables):
+    """Each input table with a future other than the one that the backtest had."""
+    version = pd.Timestamp(shop.EARLIER)
+    sales, products, plans = tables["sales"], tables["products"], tables["device_forecasts"]
+    later = sales["date"] >= version
+    sales.loc[later, ["units", "price"]] *= 7
+    # The largest order so far is reversed on the version's day.
+    order = sales.loc[[sales["units"][~later].idxmax()]]
+    others = [
+        sales[later][:1].assign(country="FR"),
+        sales[later][:1].assign(asin="heir"),
+        order.assign(date=version, units=-order["units"]),
+    ]
+    plans.loc[plans["version"] > version, "units"] = 0
+    every_day = tables["prices"][shop.KEY]
+    heir = products[products["kind"] == "accessory"][:1].assign(
+        asin="heir", launch_date=version + pd.Timedelta(28, "D")
+    )
+    far_off = version + pd.Timedelta(60, "D")
+    additions = {
+        "products": heir,
+        "compatibility": tables["compatibility"][:1].assign(accessory_asin="heir"),
+        "events": pd.DataFrame({"name": ["Far off"], "start_date": far_off, "end_date": far_off}),
+        "stock": every_day[every_day["date"] >= version].assign(on_hand=0),
+    }
+    revisions = {"prices": {"price": 1}, "lead_times": {"vlt_days": 1}, "promotions": {"promotion": "front page"}}
+    for name, values in revisions.items():
+        additions[name] = every_day.assign(version=version + pd.Timedelta(1, "D"), **values)
+        if name in tables:
+            tables[name] = tables[name].assign(version=pd.Timestamp("2025-01-01"))
+    return {name: pd.concat([tables.get(name), rows]) for name, rows in additions.items()} | {
+        "sales": pd.concat([sales[~later | (sales["channel"] == "online")], *others]),
+        "device_forecasts": plans,
+    }
+
+
 @pytest.fixture(scope="module")
 def from_another_future(spark, tmp_path_factory):
-    """A forecast whose later sales are partly deleted and partly changed, as are the later plan versions."""
-    tables, folder = shop.tables(), tmp_path_factory.mktemp("future")
-    sales, plans = tables["sales"], tables["device_forecasts"]
-    later = sales["date"] >= shop.EARLIER
-    sales.loc[later, ["units", "price"]] *= 7
-    tables["sales"] = pd.concat([sales[~later | (sales["channel"] == "online")], sales[later][:1].assign(country="FR")])
-    plans.loc[plans["version"] > shop.EARLIER, "units"] = 0
-    for name, measure in (("prices", "price"), ("lead_times", "vlt_days")):
-        revised = tables["prices"][shop.KEY].assign(version="2025-10-14", **{measure: 1})
-        tables[name] = pd.concat([tables[name].assign(version="2025-01-01"), revised])
+    tables, folder = spoiled(shop.tables()), tmp_path_factory.mktemp("future")
+    assert set(tables) == set(ACCESSORIES.tables)
     shop.arca(
         "forecast",
         "--input",

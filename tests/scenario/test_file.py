@@ -46,6 +46,7 @@ def test_identifiers_stay_text_and_days_are_cut_to_the_horizon(selected):
         ("reason: r, price: -100%", "must stay above zero"),
         ("reason: r, prize: 5", "prize: no such key"),
         ("reason: r, price: 5, vlt_days: 3", "exactly one of"),
+        ("reason: r, price: 5, value: 2", "strength of a `promotion`"),
         ("reason: r, event: Sale", "needs `from` and `to`"),
     ],
 )
