@@ -1,6 +1,6 @@
 """Which versions a backtest makes, and which windows it scores. `calendars` are those of the markets' sales."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date, timedelta
 
 import pandas as pd
@@ -52,6 +52,26 @@ def days_to_hold_a_period(versions: Collection[date], calendars: Collection[Cale
         for calendar in set(calendars)
         for version in versions
     )
+
+
+def check_whole_periods(
+    horizons: Mapping[date, int], calendars: Mapping[tuple[str, str], Calendar], last_sale: date, found: Findings
+) -> None:
+    """Names the markets in which no published version, given with its days, has a whole period that has been seen."""
+
+    def is_scored(calendar: Calendar) -> bool:
+        seen = {version: min(days, (last_sale - version).days + 1) for version, days in horizons.items()}
+        return any(days_to_hold_a_period([version], [calendar]) <= days for version, days in seen.items())
+
+    scored = set(filter(is_scored, set(calendars.values())))
+    if left_out := [" ".join(market) for market, calendar in calendars.items() if calendar not in scored]:
+        message = (
+            f"Not scored: {examples(left_out)}, where no published version covers a whole week or month of the sales "
+            "so far. Wait for newer sales, or forecast with a longer --horizon."
+        )
+        if not scored:
+            raise InputError(message)
+        found.warn(message)
 
 
 def scored_windows(

@@ -13,11 +13,12 @@ from arca_spark.features.facts import Kind
 from arca_spark.features.grid import Grid
 from arca_spark.features.scope import grain_name, report_missing_accessories
 from arca_spark.features.sources import fact_rows, planners_facts
-from arca_spark.features.table import Columns, ddl
+from arca_spark.features.table import Columns
 from arca_spark.features.tasks import NOTE, DeviceForecaster, accessory_parcels, ccad_columns, device_sums
-from arca_spark.features.transfer import PARCEL, packed, unpacked
-from arca_spark.runtime.columns import MARKET, VERSION_MARKET, VERSION_SERIES
+from arca_spark.features.transfer import PARCEL, packed, unpacked, with_parts
+from arca_spark.runtime.columns import MARKET, SERIES, VERSION_MARKET, VERSION_SERIES
 from arca_spark.runtime.periods import Days, Months, QuarterWeeks, Weeks
+from arca_spark.spark.frames import ddl, local_frame
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,10 @@ class Features:
     @classmethod
     def of_table(cls, frame: DataFrame) -> "Features":
         """From a features table that was stored, by any release."""
-        return cls(frame.mapInArrow(packed, ddl(PARCEL)), frame, accessories_in(frame))
+        accessories = accessories_in(frame)
+        lookup = {"version": "date", **dict.fromkeys(SERIES, "string"), "part": "int"}
+        parts = F.broadcast(local_frame(frame.sparkSession, accessories, lookup))
+        return cls(frame.join(parts, VERSION_SERIES, "inner").mapInArrow(packed, ddl(PARCEL)), frame, accessories)
 
     def kept(self, keep: Callable[[DataFrame], DataFrame]) -> "Features":
         """For features that are read more than once. `keep` stores or caches the parcels, and returns them."""
@@ -66,7 +70,7 @@ class DeviceForecasts:
 
 
 def accessories_in(frame: DataFrame) -> pd.DataFrame:
-    """A row per version and series of a features table, with its program, device_type, start and grain."""
+    """A row per version and series of a features table, with its program, device_type, start, grain and part."""
     if "period_days" not in frame.columns:
         frame = frame.selectExpr("*", "date AS period_start", "1 AS period_days")
     series = frame.groupBy(*VERSION_SERIES, "program", "device_type").agg(
@@ -78,7 +82,8 @@ def accessories_in(frame: DataFrame) -> pd.DataFrame:
     markets = accessories.groupby(VERSION_MARKET)
     periods = zip(markets["longest"].transform("max"), markets["weekdays"].transform("max"), strict=True)
     accessories["grain"] = [_grain(longest, weekdays) for longest, weekdays in periods]
-    return accessories.drop(columns=["longest", "weekdays"]).assign(version=pd.to_datetime(accessories["version"]))
+    accessories["version"] = pd.to_datetime(accessories["version"])
+    return with_parts(accessories.drop(columns=["longest", "weekdays"]))
 
 
 def _grain(longest: int, weekdays: int) -> str:
@@ -93,7 +98,7 @@ def _grain(longest: int, weekdays: int) -> str:
 def build_features(grid: Grid, devices: DeviceForecasts, found: Findings) -> Features:
     """Plans the table. Its rows are built when the parcels or the frame are read."""
     report_missing_accessories(grid.series, grid.inputs.products, grid.span, found)
-    accessories = grid.series[grid.series["kind"] == "accessory"]
+    accessories = with_parts(grid.series[grid.series["kind"] == "accessory"])
     placed = accessories.assign(task=grid.tasks(accessories, accessories.groupby([*MARKET, "program"]).ngroup()))
     on_sale_discount = grid.settings.on_sale_discount
     parcels = grid.run(

@@ -24,12 +24,12 @@ from arca_spark.features.scope import series_in_scope
 from arca_spark.features.sources import PLAN_TABLES, WHOLE_MARKET, input_facts
 from arca_spark.features.span import Span
 from arca_spark.features.summary import series_summary
-from arca_spark.features.table import DEVICE_DAYS, Columns, ddl, typed
+from arca_spark.features.table import DEVICE_DAYS, Columns, typed
 from arca_spark.features.tasks import NOTE, Assignment, product_rows
 from arca_spark.runtime.calendars import calendar_days
 from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.settings.features import FeatureSettings
-from arca_spark.spark.frames import local_frame, stacked
+from arca_spark.spark.frames import ddl, local_frame, stacked
 from arca_spark.spark.groups import in_tasks
 from arca_spark.spark.session import cores
 from arca_spark.tables.inputs import Inputs

@@ -44,13 +44,12 @@ PLANNED: Columns = {f"planned_{name}": "double" for name in ["device_forecast", 
 _ARROW_TYPES = {"boolean": pa.bool_(), "int": pa.int32(), "double": pa.float64(), "date": pa.date32()}
 
 
-def ddl(columns: Columns) -> str:
-    return ", ".join(f"{name} {kind}" for name, kind in columns.items())
+def long_rows(days: MarketDays, columns: Columns, first: int = 0, end: int | None = None) -> pa.Table:
+    """A row per series and day, in that order, for the series from position `first` up to `end`.
 
-
-def long_rows(days: MarketDays, columns: Columns) -> pa.Table:
-    """A row per series and day, in that order. NaN becomes null, and text is dictionary-encoded."""
-    cell = np.flatnonzero(days.exists)
+    NaN becomes null, and text is dictionary-encoded.
+    """
+    cell = np.flatnonzero(days.exists[first:end]) + first * days.shape[1]
     row, column = np.divmod(cell, days.shape[1])
     daily = {**days.daily, "date": days.days, "version": np.full(days.shape[1], days.version)}
     dates = days.market.dates.slice(days.days[0] - day_number(days.span.first), days.shape[1])
@@ -64,7 +63,7 @@ def long_rows(days: MarketDays, columns: Columns) -> pa.Table:
             return _array(daily[name], kind).take(column)
         if name in dates.schema.names:
             return dates[name]
-        return _array(days.series[name].to_numpy(), kind).take(row)
+        return _array(days.series[name].to_numpy()[first:end], kind).take(row - first)
 
     return pa.table({name: values(name, kind) for name, kind in columns.items()})
 

@@ -4,6 +4,7 @@ import pickle
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import groupby, pairwise
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,8 @@ DeviceForecaster = Callable[[pd.DataFrame], pd.DataFrame]
 # A message for another task.
 NOTE = {"task": "int", "note": "binary"}
 _NOTE = pa.schema({"task": pa.int32(), "note": pa.binary()})
+# Rows take several times the memory of the arrays that they are made from.
+_ROWS_AT_ONCE = 250_000
 
 
 @dataclass(frozen=True)
@@ -116,16 +119,21 @@ def accessory_parcels(
         days["days_on_sale"] = days_on_sale(days.exists & (days["discount"] >= on_sale_discount))
         program = days.series["program"].to_numpy()
         days.cells |= sibling_discounts(days["discount"], days.exists & days["active"], program)
-        yield parcels_of(_by_program_and_type(long_rows(days, ccad_columns(own.edits)), days))
+        yield from _parcels(days, ccad_columns(own.edits))
 
 
 def _place(days: MarketDays) -> tuple[int, int]:
     return days.version, days.market.series
 
 
-def _by_program_and_type(rows: pa.Table, days: MarketDays) -> Iterator[pa.Table]:
-    keys = days.series[["program", "device_type"]].to_numpy()
-    firsts = np.flatnonzero(np.append(True, (keys[1:] != keys[:-1]).any(axis=1)))
-    lengths = np.add.reduceat(days.exists.sum(axis=1), firsts)
-    for end, length in zip(np.cumsum(lengths), lengths, strict=True):
-        yield rows.slice(end - length, length)
+def _parcels(days: MarketDays, columns: Columns) -> Iterator[pa.RecordBatch]:
+    """Small parts are turned into rows together, which is faster, and large ones apart, which takes less memory."""
+    keys = days.series[["program", "device_type", "part"]].to_numpy()
+    edges = np.flatnonzero([True, *(keys[1:] != keys[:-1]).any(axis=1), True])
+    rows_before = np.append(0, np.cumsum(days.exists.sum(axis=1)))
+    for _, parts in groupby(pairwise(edges), lambda part: rows_before[part[0]] // _ROWS_AT_ONCE):
+        spans = list(parts)
+        start = spans[0][0]
+        rows = long_rows(days, columns, start, spans[-1][1])
+        position = rows_before - rows_before[start]
+        yield parcels_of((keys[first, -1], rows[position[first] : position[end]]) for first, end in spans)

@@ -1,6 +1,6 @@
 """Carries the daily rows through Spark in parcels, so that it moves a few large values and not millions of rows.
 
-A parcel holds rows of one version, market, program and device type, as compressed Arrow. Any pool is whole parcels.
+A parcel holds rows of one version, market, program, device type and part, as compressed Arrow.
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,28 +13,41 @@ from arca_spark.features.table import for_spark
 from arca_spark.runtime.columns import VERSION_MARKET
 
 PARCEL_KEYS = [*VERSION_MARKET, "program", "device_type"]
-PARCEL = {"version": "date", **dict.fromkeys(PARCEL_KEYS[1:], "string"), "rows": "binary"}
+PARCEL = {"version": "date", **dict.fromkeys(PARCEL_KEYS[1:], "string"), "part": "int", "rows": "binary"}
+# A program and device type with more accessories in a market comes in several parts, which pools can share out.
+SERIES_PER_PART = 200
 # About a megabyte, which Spark buffers and sorts with ease.
 _ROWS_PER_PARCEL = 20_000
-_SCHEMA = pa.schema({"version": pa.date32(), **dict.fromkeys(PARCEL_KEYS[1:], pa.string()), "rows": pa.binary()})
+_SCHEMA = pa.schema(
+    {"version": pa.date32(), **dict.fromkeys(PARCEL_KEYS[1:], pa.string()), "part": pa.int32(), "rows": pa.binary()}
+)
 
 
-def parcels_of(runs: Iterable[pa.Table]) -> pa.RecordBatch:
-    """Each of `runs` has rows with the same PARCEL_KEYS."""
+def with_parts(series: pd.DataFrame) -> pd.DataFrame:
+    """Numbers each series' `part`, from zero: runs of about equal length, in the order of their asins."""
+    alike = series.sort_values("asin").groupby(PARCEL_KEYS)["asin"]
+    count = alike.transform("size")
+    parts = -(-count // SERIES_PER_PART)
+    return series.assign(part=alike.cumcount() * parts // count)
+
+
+def parcels_of(runs: Iterable[tuple[int, pa.Table]]) -> pa.RecordBatch:
+    """Each of `runs` is a part's number, and rows of that part."""
     parcels = []
-    for run in runs:
-        keys = {name: run[name][0].as_py() for name in PARCEL_KEYS}
+    for part, run in runs:
+        keys = {name: run[name][0].as_py() for name in PARCEL_KEYS} | {"part": int(part)}
         for first in range(0, len(run), _ROWS_PER_PARCEL):
             parcels.append(keys | {"rows": _compressed(run.slice(first, _ROWS_PER_PARCEL))})
     return pa.RecordBatch.from_pylist(parcels, _SCHEMA)
 
 
 def packed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Rows of the features table, in any order, as parcels."""
+    """Rows of the features table with their `part`, in any order, as parcels."""
+    keys = [*PARCEL_KEYS, "part"]
     for batch in batches:
         rows = pa.Table.from_batches([batch])
-        keys = rows.select(PARCEL_KEYS).to_pandas(date_as_object=False)
-        yield parcels_of(rows.take(own) for own in keys.groupby(PARCEL_KEYS).indices.values())
+        parts = rows.select(keys).to_pandas(date_as_object=False).groupby(keys).indices
+        yield parcels_of((key[-1], rows.drop_columns("part").take(own)) for key, own in parts.items())
 
 
 def unpacked(batches: Iterable[pa.RecordBatch], columns: list[str]) -> Iterator[pa.RecordBatch]:

@@ -3,7 +3,7 @@
 from datetime import date
 
 from arca_spark.errors import InputError
-from arca_spark.evaluation.versions import scored_windows
+from arca_spark.evaluation.versions import check_whole_periods, scored_windows
 from arca_spark.forecasters.accessories.forecaster import Accessories
 from arca_spark.forecasters.accessories.scoring import scoring
 from arca_spark.pipelines.backtest import staged_scores, versions_in_words
@@ -20,7 +20,9 @@ def run_accuracy(folder: str, request: Request) -> Outcome:
     ):
         horizons = _reached_versions(job.output, forecaster.inputs.last_sale)
         versions = sorted(horizons)
-        windows = scored_windows(job.settings.backtest, max(horizons.values()), job.found)
+        calendars = forecaster.inputs.calendars
+        check_whole_periods(horizons, calendars, forecaster.inputs.last_sale, job.found)
+        windows = scored_windows(job.settings.backtest, max(horizons.values()), job.found, calendars.values())
         # Published forecasts have no baselines, and only the default quantiles are in every version.
         how = scoring([], windows, QuantileSettings().columns)
         forecasts = job.output.read("forecasts", versions)

@@ -50,6 +50,7 @@ def compare_levels(folder: str, request: Request, named: Sequence[date] = ()) ->
         open_forecaster_job("compare-levels", request, forecaster) as job,
     ):
         versions = forecaster.backtest_versions(named)
+        job.settings = forecaster.settings
         laboratory = Laboratory(job, forecaster, job.features(forecaster.inputs, versions))
         rows = _level_rows(laboratory, versions)
         frame = local_frame(job.output.spark, pd.DataFrame(rows), _LEVELS_SCHEMA)

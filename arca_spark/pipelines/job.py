@@ -185,6 +185,7 @@ def ready_forecaster(kind: type[AnyForecaster], folder: str, request: Request) -
 @contextmanager
 def open_forecaster_job(name: str, request: Request, forecaster: Forecaster, label: object = "") -> Iterator[Job]:
     """A job that shares the forecaster's warnings, and tracks its settings."""
+    request = replace(request, settings=forecaster.settings)
     with open_job(name, request, forecaster.inputs, label, forecaster.found) as job:
         job.section = forecaster.section
         job.tracker.start()

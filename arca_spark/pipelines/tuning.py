@@ -139,8 +139,9 @@ def tune_accessories(folder: str, request: Request, goal: Goal, named: Sequence[
         ready_forecaster(Accessories, folder, request) as forecaster,
         open_forecaster_job("tune", request, forecaster, goal.metric) as job,
     ):
-        names = list(forecaster.scoring.metrics)
         versions = forecaster.backtest_versions(named)
+        job.settings = forecaster.settings
+        names = list(forecaster.scoring.metrics)
         goal.check([name for name in names if name != "units" and not name.startswith(("below_", "above_"))])
         search = Search(job, goal, *tuning.split_versions(versions, job.settings.horizon))
         features = job.features(forecaster.inputs, [*search.choosing, *search.judging])

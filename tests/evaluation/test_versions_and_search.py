@@ -4,7 +4,13 @@ import pytest
 
 from arca_spark.errors import Findings, InputError
 from arca_spark.evaluation.tuning import search, split_versions
-from arca_spark.evaluation.versions import checked_versions, days_to_hold_a_period, monthly_versions, scored_windows
+from arca_spark.evaluation.versions import (
+    check_whole_periods,
+    checked_versions,
+    days_to_hold_a_period,
+    monthly_versions,
+    scored_windows,
+)
 from arca_spark.runtime.periods import Days, Months, Weeks
 from arca_spark.settings.schema import BacktestSettings
 
@@ -28,6 +34,17 @@ def test_default_versions_begin_a_period_of_the_coarsest_market():
 def test_a_horizon_must_reach_to_the_end_of_the_first_whole_period():
     assert days_to_hold_a_period([date(2025, 2, 1), date(2025, 3, 1)], [Days(), Months()]) == 31
     assert days_to_hold_a_period([date(2025, 3, 1)], [Weeks(0)]) == 9
+
+
+def test_a_market_whose_months_no_published_version_covers_is_named():
+    found = Findings()
+    calendars = {("US", "shop"): Months(), ("US", "web"): Days()}
+    check_whole_periods({date(2025, 3, 1): 31}, calendars, END, found)
+    assert found.warnings == []
+    check_whole_periods({date(2025, 3, 1): 28}, calendars, END, found)
+    assert found.warnings[0].startswith("Not scored: 'US shop', where")
+    with pytest.raises(InputError, match="longer --horizon"):
+        check_whole_periods({date(2025, 3, 1): 28}, {("US", "shop"): Months()}, END, found)
 
 
 def test_default_windows_are_whole_periods_where_no_market_is_daily():

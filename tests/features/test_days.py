@@ -1,5 +1,6 @@
 """What a task makes of a few facts, without Spark. Days are counted from the version, a Monday."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -16,7 +17,8 @@ from arca_spark.features.plans import KNOWN_IN_ADVANCE, PlanVersions
 from arca_spark.features.span import Span, day_number
 from arca_spark.features.table import CCAD, typed
 from arca_spark.features.tasks import Assignment, accessory_parcels, device_sums
-from arca_spark.features.transfer import opened, packed, unpacked
+from arca_spark.features.transfer import opened, packed, unpacked, with_parts
+from arca_spark.forecasters.accessories.featuring import device_pools
 from arca_spark.runtime.calendars import calendar_days
 from arca_spark.runtime.periods import Days, Months, Weeks
 from arca_spark.scenario.edits import ScenarioEdits
@@ -48,7 +50,7 @@ def assignment(facts, count=1, edits=None, **traits):
     series |= dict.fromkeys(["country", "channel", "program", "device_type"], "X")
     series |= dict.fromkeys(["list_price", "planned_price", "highest_price", "launch_units", "launch_attach_rate"], nan)
     series |= {"start": day(-7), "launch_date": pd.NaT, "end_date": pd.NaT, "last_known": day(-1), "all_known": day(-1)}
-    series |= {"calendar": Days(), "launch_basis": None, "device_set": nan, "daily_units": 1.0}
+    series |= {"calendar": Days(), "launch_basis": None, "device_set": nan, "daily_units": 1.0, "part": 0}
     table = pa.Table.from_pylist(facts, FACT)
     first_days = table.to_pandas().groupby(["kind", "issued"])["day"].min()
     plans = {Kind(kind): PlanVersions(first_days[kind].to_dict()) for kind in first_days.index.unique("kind")}
@@ -194,8 +196,28 @@ def test_a_stored_table_in_any_order_reaches_the_models_as_it_was_built():
     facts = [fact(Kind.SALES, -3, 2, price=1.5), fact(Kind.PROMOTIONS, 1, 1, series=2, label="display")]
     (parcels,) = accessory_parcels(*assignment(facts, 3, program=["a", "a", "b"]), [], 0.05)
     table = pa.Table.from_batches(unpacked([parcels], list(CCAD)))
+    table = table.append_column("part", pa.repeat(0, len(table)))
     shuffled = table.take(np.random.default_rng(0).permutation(len(table)))
     again = pa.Table.from_batches(packed(shuffled.to_batches(20))).to_pandas()
     assert set(opened(again[again["program"] == "b"])["asin"]) == {"P2"}
     in_order = opened(again).sort_values(["asin", "date"], ignore_index=True)
     pd.testing.assert_frame_equal(in_order, opened(parcels.to_pandas()))
+
+
+def test_a_large_program_comes_in_parts_whose_siblings_are_still_the_whole_program():
+    own, facts = assignment(
+        [fact(Kind.SALES, -9, 1, price=10.0), fact(Kind.SALES, -8, 1, price=10.0), fact(Kind.SALES, -1, 1, price=5.0)],
+        801,
+        start=day(-500),
+    )
+    own = replace(own, series=with_parts(own.series.assign(asin=[f"P{number:03}" for number in range(801)])))
+    parcels = pa.Table.from_batches(accessory_parcels(own, facts, [], 0.05)).to_pandas()
+    parts = [opened(rows) for _, rows in parcels.groupby("part")]
+    assert [part["asin"].nunique() for part in parts] == [161, 160, 160, 160, 160]
+    assert sum(map(len, parts)) == 801 * 507
+    assert (parts[-1]["asin"].min(), parts[-1]["sibling_discount_max"].max()) == ("P641", 0.5)
+
+
+def test_no_pool_has_all_the_devices_of_a_large_program():
+    devices = assignment([], 1000, grain="day")[0].series
+    assert device_pools(devices, 200).value_counts().tolist() == [200] * 5

@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 
 from arca_spark.errors import Findings
 from arca_spark.evaluation.metrics import Scoring
-from arca_spark.evaluation.versions import checked_versions, monthly_versions, scored_windows
+from arca_spark.evaluation.versions import checked_versions, days_to_hold_a_period, monthly_versions, scored_windows
 from arca_spark.forecasters.accessories import describe, pool_reports
 from arca_spark.forecasters.accessories.explained import BASELINES
 from arca_spark.forecasters.accessories.featuring import accessory_needs, features_for
@@ -19,6 +19,7 @@ from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.forecasters.contract import Computed, Description, Forecaster, PresentTables, Workbench
 from arca_spark.runtime.columns import SERIES
 from arca_spark.settings import Settings
+from arca_spark.settings.loading import changed
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.schemas import Needs
 
@@ -45,10 +46,21 @@ class Accessories(Forecaster):
         return given or self.inputs.next_version
 
     def backtest_versions(self, named: Sequence[date]) -> list[date]:
-        inputs = self.inputs
+        """Only whole periods are scored, so this also lengthens a horizon that would hold none of some market."""
+        first, last = self.inputs.first_sale, self.inputs.last_sale
+        calendars = self.inputs.calendars.values()
         if named:
-            return checked_versions(named, inputs.first_sale, inputs.last_sale)
-        return monthly_versions(inputs.first_sale, inputs.last_sale, self.horizon, self.settings.backtest.versions)
+            versions = checked_versions(named, first, last)
+        else:
+            versions = monthly_versions(first, last, self.horizon, self.settings.backtest.versions, calendars)
+        if (needed := days_to_hold_a_period(versions, calendars)) > self.horizon:
+            self.found.warn(
+                f"A horizon of {self.horizon} days holds no whole week or month of some sales, so {needed} days were "
+                "forecast. Set --horizon to choose."
+            )
+            self.horizon = needed
+            self.settings = changed(self.settings, {"horizon": needed})
+        return versions
 
     def run(
         self, versions: Sequence[date], bench: Workbench, backtest: bool, models: DataFrame | None = None
@@ -75,7 +87,7 @@ class Accessories(Forecaster):
     @cached_property
     def scoring(self) -> Scoring:
         """How a backtest is scored: every stage and baseline, in the windows that fit the horizon."""
-        windows = scored_windows(self.settings.backtest, self.horizon, self.found)
+        windows = scored_windows(self.settings.backtest, self.horizon, self.found, self.inputs.calendars.values())
         return scoring(BASELINES, windows, self.settings.quantiles.columns)
 
     def score(self, computed: Computed, bench: Workbench) -> dict[str, DataFrame]:
