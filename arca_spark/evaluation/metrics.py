@@ -14,14 +14,14 @@ _DAILY_SUMS = {
     "squared_error": "sum(pow(value - actual, 2))",
     "percentage_error": "sum(try_divide(abs(value - actual), actual))",
     "selling_periods": "count_if(actual > 0)",
-    # As in the metrics article, a series that never changes has a scaled error of zero.
+    # As in the metrics article, a series that never changes has a scaled error of zero. One period has none.
     "scaled_error": "coalesce(try_divide(avg(abs(value - actual)), avg(abs(actual - previous))), 0)",
-    "series_count": "1",
+    "series_count": "int(count(previous) > 0)",
 }
 _DAILY_METRICS = {
     "wape": "try_divide(sum(absolute_error), sum(units))",
     "mape": "try_divide(sum(percentage_error), sum(selling_periods))",
-    "mase": "sum(scaled_error) / sum(series_count)",
+    "mase": "try_divide(sum(scaled_error), sum(series_count))",
     "rmse": "sqrt(sum(squared_error) / sum(periods))",
     "nrmse": "try_divide(sqrt(sum(squared_error) * sum(periods)), sum(units))",
     "bias": "try_divide(sum(error), sum(units))",
@@ -40,9 +40,8 @@ class Scoring:
     stages: Mapping[str, str]
     windows: Sequence[tuple[int, int]]
     quantiles: Mapping[str, float] = field(default_factory=dict)
-    # For windows that count days while some rows are longer: the column with the usual days of a row's period.
-    # Such a row's windows are rounded to whole periods, one at least.
-    period: str | None = None
+    # SQL for the usual length of a row's period, in the unit of `windows`. They are rounded to whole periods.
+    period: str = "1"
 
     @property
     def dimensions(self) -> list[str]:
@@ -101,13 +100,14 @@ class Scoring:
         previous = F.lag("actual").over(Window.partitionBy("version", "population", *self.series).orderBy("step"))
         stages = ", ".join(f"'{name}', double({sql})" for name, sql in self.stages.items())
         long = rows.where("actual IS NOT NULL").withColumn("previous", previous)
+        windows = zip(self.windows, self._suffixes, strict=True)
+        long = long.selectExpr("*", *(f"{self._steps_if_inside(*window)} AS steps{name}" for window, name in windows))
         long = long.selectExpr("*", f"stack({len(self.stages)}, {stages}) AS (stage, value)")
         sums, last = dict(_DAILY_SUMS), f"stage = '{list(self.stages)[-1]}'"
-        for (lead, length), window in zip(self.windows, self._suffixes, strict=True):
-            first, count = self._in_steps(lead, length)
-            inside = f"step >= {first} AND step < {first} + {count}"
+        for window in self._suffixes:
+            inside = f"steps{window} IS NOT NULL"
             # A window counts only once all of it has been seen.
-            seen = f"count_if({inside}) = {f'max({count})' if self.period else count}"
+            seen = f"count(steps{window}) = max(steps{window})"
             error = f"if({seen}, sum(if({inside}, value - actual, 0)), NULL)"
             sums[f"window_error{window}"], sums[f"window_absolute_error{window}"] = error, f"abs({error})"
             sums[f"window_units{window}"] = f"if({seen}, sum(if({inside}, actual, 0)), NULL)"
@@ -122,11 +122,11 @@ class Scoring:
         groups = long.groupBy("version", *self.dimensions, "population", "stage")
         return groups.agg(*(F.expr(f"{sql} AS {name}") for name, sql in sums.items()))
 
-    def _in_steps(self, lead: int, length: int) -> tuple[str, str]:
-        """SQL for a window's first step and its number of steps."""
-        if self.period is None:
-            return str(lead), str(length)
-        return f"floor({lead} / {self.period} + 0.5D)", f"greatest(floor({length} / {self.period} + 0.5D), 1)"
+    def _steps_if_inside(self, lead: int, length: int) -> str:
+        """SQL for the number of a window's steps, which is null on the rows outside it."""
+        first = f"floor({lead} / {self.period} + 0.5D)"
+        count = f"greatest(floor({length} / {self.period} + 0.5D), 1)"
+        return f"if(step >= {first} AND step < {first} + {count}, {count}, NULL)"
 
 
 def _mean(terms: list[str]) -> str:

@@ -53,6 +53,7 @@ def test_windows_are_rounded_to_whole_periods(scored, stage):
     markets = metrics.query("scope == 'market'").set_index("channel")
     assert markets["wbias"].to_dict() == pytest.approx({"day": 50, "week": -25, "month": 50})
     assert markets["rmse"].to_dict() == pytest.approx({"day": 1, "week": 7, "month": 31})
+    assert markets["mase"].isna().to_dict() == {"day": False, "week": False, "month": True}
     overall = metrics.query("scope == 'overall'").iloc[0]
     assert overall["wmape_lead0_horizon5"] == pytest.approx(100 * (5 + 7 + 31) / (10 + 28 + 62))
     assert overall["wmape_lead10_horizon15"] == pytest.approx(100 * (15 + 14 + 31) / (30 + 56 + 62))

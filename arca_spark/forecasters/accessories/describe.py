@@ -45,7 +45,7 @@ def backtest(metrics: pd.DataFrame, totals: pd.DataFrame) -> Description:
     }
     as_json = [row | {"version": row["version"] and str(row["version"])} for row in rows]
     return Description(
-        tables=[*_accuracy_tables(rows), _coverage_table(windows)],
+        tables=[*_accuracy_tables(rows), *([_coverage_table(windows)] if windows else [])],
         metrics=coverage | _tracked(rows),
         metrics_by_version=_tracked_by_version(rows),
         documents={"metrics.json": {"rows": as_json}},
@@ -75,7 +75,9 @@ def _accuracy_tables(rows: list[Row]) -> list[Summary]:
         title = "Market" if len(markets) <= MOST_ROWS else f"Market (largest {MOST_ROWS})"
         tables.append(table(title, [(f"{row['country']} {row['channel']}", row) for row in markets[:MOST_ROWS]]))
     for overall in _final(_of(rows, "overall")):
-        tables += [_window_table(overall), _quantile_table(overall)]
+        tables.append(_window_table(overall))
+        if overall["average_wql"] is not None:
+            tables.append(_quantile_table(overall))
     return tables
 
 
