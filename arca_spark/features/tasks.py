@@ -129,7 +129,7 @@ def _place(days: MarketDays) -> tuple[int, int]:
 def _parcels(days: MarketDays, columns: Columns) -> Iterator[pa.RecordBatch]:
     """Small parts are turned into rows together, which is faster, and large ones apart, which takes less memory."""
     keys = days.series[["program", "device_type", "part"]].to_numpy()
-    edges = np.flatnonzero([True, *(keys[1:] != keys[:-1]).any(axis=1), True])
+    edges = np.flatnonzero([True, *(keys[1:] != keys[:-1]).any(axis=1), True]).tolist()
     rows_before = np.append(0, np.cumsum(days.exists.sum(axis=1)))
     for _, parts in groupby(pairwise(edges), lambda part: rows_before[part[0]] // _ROWS_AT_ONCE):
         spans = list(parts)
