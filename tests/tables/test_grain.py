@@ -169,6 +169,23 @@ def test_markets_keep_their_own_periods_and_plans_become_daily_in_each(spark, tm
     inputs.release()
 
 
+def test_headings_and_other_tables_settle_what_dates_leave_open_and_doubts_are_told(spark, tmp_path):
+    files = {
+        "sales.csv": rows(run("2025-01-05", 4, "14D"), units=7).rename(columns={"date": "Week ending"}),
+        "device_forecasts.csv": rows(["2025-03-01"], units=31),
+        "lead_times.csv": rows(run("2025-03-01", 3), vlt_days=1),
+        "prices.csv": "week,asin,price\n202502,A,5\n",
+        "events.csv": "name,start_date,end_date,country\nSale,2025-03-01,2025-03-01,FR\n",
+    }
+    inputs = read(spark, tmp_path, files)
+    assert inputs.calendars == {("FR", "all"): Weeks(0)}
+    assert inputs.plans["prices"].first_days == {("FR", "all", None): date(2025, 1, 6)}
+    assert told(inputs, "sales.csv", "only every few weeks")
+    assert told(inputs, "device_forecasts.csv", "grain=month")
+    assert told(inputs, "lead_times.csv", "taken to hold for one day", "grain=week")
+    inputs.release()
+
+
 def test_settings_settle_which_day_dates_a_week_and_where_the_sales_end(spark, tmp_path):
     files = {"sales.csv": rows(run("2025-01-05", 5), units=[1, 2, 3, 4, 5])}
     inputs = read(spark, tmp_path, files, **{"input.tables.sales": {"dated_by": "last", "through": "2025-02-01"}})

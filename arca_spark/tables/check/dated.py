@@ -97,8 +97,16 @@ class DatedTable:
         kinds = dict.fromkeys(datings.values())
         for dating in kinds:
             groups = [group for group in datings if datings[group] == dating]
-            if dating != DAILY:
-                self.details.append(f"by {dating}" + (f" in {market_names(groups)}" if len(kinds) > 1 else ""))
+            if dating == DAILY:
+                continue
+            self.details.append(f"by {dating}" + (f" in {market_names(groups)}" if len(kinds) > 1 else ""))
+            days = {day for group in groups for day in self.counted.dates[group]}
+            if not self.declared_grain and grain.skips_periods(days, dating.calendar):
+                period = dating.calendar.grain
+                self.found.warn(
+                    f"{self.label} has a date only every few {period}s, and a row was taken for one {period}. "
+                    f"If it stands for the whole stretch, split it into {period}s."
+                )
 
 
 def in_markets(markets: Iterable[tuple[str, str]]) -> Column:

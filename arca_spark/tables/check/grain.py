@@ -105,6 +105,12 @@ def coarse_stretch(dates: list[date]) -> tuple[date, date] | None:
     return (dates[long[0, 0]], dates[long[-1, 1]]) if len(long) else None
 
 
+def skips_periods(dates: Collection[date], calendar: Calendar) -> bool:
+    """Whether the dates are evenly more than one period apart, as are figures by fortnight or quarter."""
+    steps = np.diff(np.unique(calendar.number(list(dates))))
+    return len(steps) > 1 and steps.min() > 1 and len(set(steps)) == 1
+
+
 def _evident(dates: list[date], fewest: int, whole_table: bool = False) -> Dating | None:
     """None where the dates are too few to tell."""
     if len(dates) < 2:

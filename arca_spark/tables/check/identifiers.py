@@ -104,7 +104,7 @@ def with_markets(
     countries = set(spellings["country"].values())
     for column, setting in zip(MARKET, (settings.country, settings.channel), strict=True):
         dated = [name for name in typed if tables[name].table.measure and column in typed[name].columns]
-        named = {spellings[column][text] for name in dated for text in tables[name].counts(column)}
+        named = {spellings[column][text] for table in tables.values() for text in table.counts(column)}
         for name in dated:
             table = tables[name]
             if all(any(survey.columns[column]) for _, survey in table.parts):

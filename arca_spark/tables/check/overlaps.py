@@ -83,7 +83,7 @@ def _between_files(table: DatedTable) -> None:
         F.coalesce(F.max(F.abs(str(TABLES[table.name].measure))) > 1, F.lit(False)).alias("is_large"),
     )
     by_key = table.held(by_key)
-    days = by_key.groupBy(FILE, "date").agg(F.count("*").alias("keys"), F.max("lines").alias("lines")).toPandas()
+    days = by_key.groupBy(FILE, "date").agg(F.count("*").alias("keys"), F.max("lines").alias("lines")).toArrow().to_pandas()
     files = days.groupby(FILE).agg(first=("date", "min"), last=("date", "max"), lines=("lines", "max"))
     files = files.reset_index().sort_values(["last", FILE], ignore_index=True)
     ranks = F.broadcast(local_frame(by_key.sparkSession, files.assign(rank=files.index), f"{FILE} string, rank int"))
@@ -148,7 +148,7 @@ def _within_file(table: DatedTable) -> None:
         F.expr(f"count(*) > 1 AND min({line}) = max({line}) AS is_alike"),
     )
     counts = [F.count_if(f"is_{name}").alias(name) for name in ("repeated", "paired", "alike")]
-    days = by_key.groupBy(*MARKET, "date").agg(F.count("*").alias("keys"), *counts).toPandas()
+    days = by_key.groupBy(*MARKET, "date").agg(F.count("*").alias("keys"), *counts).toArrow().to_pandas()
     days = copied_days(days.sort_values([*MARKET, "date"], ignore_index=True), table.own.overlap == "replace")
     if len(restated := days[days["is_restated"]]):
         table.found.problem(

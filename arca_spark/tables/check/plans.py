@@ -1,11 +1,12 @@
 """Turns the planners' tables into daily rows for each market, whatever they were written by."""
 
 from datetime import date, timedelta
+from itertools import pairwise
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.tables.check.dated import DatedTable
+from arca_spark.tables.check.dated import DatedTable, market_names
 from arca_spark.tables.check.grain import DAILY, Dating
 from arca_spark.tables.check.merging import one_row_per_key
 from arca_spark.tables.check.sales import Sales
@@ -60,7 +61,20 @@ def _datings(table: DatedTable, sales: Sales | None) -> dict[Group, Dating]:
         starts = {version for _, _, version in datings if version} or {sales.end + timedelta(1) if sales else date.min}
         datings = table.with_week_ends(datings, starts)
     table.describe(datings)
+    if table.name == "device_forecasts" and not table.declared_grain:
+        _report_lone_days(table, [group for group in datings if datings[group] == DAILY])
     return datings
+
+
+def _report_lone_days(table: DatedTable, daily: list[Group]) -> None:
+    """A daily forecast has a row for the next day too. One without may be a single month, or weeks and then months."""
+    dates = table.counted.dates
+    lone = [group for group in daily if all((day - before).days >= 7 for before, day in pairwise(dates[group]))]
+    if lone:
+        table.found.warn(
+            f"{table.label}: the dates of {market_names(lone)} are far apart, yet show neither weeks nor months, so a "
+            f"row was taken for one day. If it is a total, give {table.flag('grain', 'month')} (or week)."
+        )
 
 
 def _plausible_for_lead_times(

@@ -110,7 +110,7 @@ def _end_of_whole_periods(table: DatedTable, units: pd.Series, dating: Dating, f
         final = sold.index[-1]
     if why := why_partial(units[units.index <= final], dating, finer_end, date.today()):
         table.found.warn(
-            f"{table.label}: the {calendar.grain} from {calendar.floor(final)} was left out as partial, because "
+            f"{table.label}: the {calendar.grain} from {calendar.floor(final)} looks partial and was left out: "
             f"{why}. If it is whole, give {table.flag('through', calendar.floor(final, 1) - DAY)}."
         )
         return calendar.floor(final)

@@ -46,11 +46,16 @@ class SurveyedTable:
 
     @property
     def dated_by(self) -> str | None:
-        """ "last" if the date column has a name such as Week ending."""
-        names = [raw.names.get("date", "") for raw, _ in self.parts]
-        return (
-            "last" if all(re.search(r"(week|wk|month|period)end|^endof|^we$", plain(name)) for name in names) else None
-        )
+        """The word last, if the date column has a name such as Week ending."""
+        return "last" if self._date_is_named(r"(week|wk|month|period)end|^endof") else None
+
+    @property
+    def named_grain(self) -> str | None:
+        """The word week, if the date column's name has it."""
+        return "week" if self._date_is_named("week") else None
+
+    def _date_is_named(self, pattern: str) -> bool:
+        return all(re.search(pattern, plain(raw.names.get("date", ""))) for raw, _ in self.parts)
 
 
 class Parser:
@@ -67,7 +72,7 @@ class Parser:
         of_days = {}
         for name in surveyed.table.named("date"):
             texts = set(surveyed.counts(name)) - {*MISSING, *numbers.SPREADSHEET_ERRORS}
-            if periods := parse_periods(texts, own.grain):
+            if periods := parse_periods(texts, own.grain or surveyed.named_grain):
                 self.days |= periods.starts
                 self.spelled_grain = periods.grain if name == "date" else self.spelled_grain
             elif texts:
