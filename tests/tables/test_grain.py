@@ -112,6 +112,12 @@ def test_a_partial_last_week_is_told_from_a_poor_one(units, finer_end, today, si
     assert sign in why if sign else why is None
 
 
+def test_days_that_are_added_up_to_weeks_show_by_their_last_date_whether_it_is_whole():
+    units, weeks = pd.Series([100] * 63 + [10] * 7, run("2025-01-06", 70, "D")), Dating(Weeks(), last=True)
+    assert why_partial(units, weeks, None, LONG_AFTER) is None
+    assert "before its end" in why_partial(units[:-1], weeks, None, LONG_AFTER)
+
+
 def rows(dates, **columns):
     return pd.DataFrame({"date": dates, "asin": "A", **columns})
 
@@ -171,7 +177,7 @@ def test_markets_keep_their_own_periods_and_plans_become_daily_in_each(spark, tm
 
 def test_headings_and_other_tables_settle_what_dates_leave_open_and_doubts_are_told(spark, tmp_path):
     files = {
-        "sales.csv": rows(run("2025-01-05", 4, "14D"), units=7).rename(columns={"date": "Week ending"}),
+        "sales.csv": rows(run("2024-12-08", 6, "14D"), units=7).rename(columns={"date": "Week ending"}),
         "device_forecasts.csv": rows(["2025-03-01"], units=31),
         "lead_times.csv": rows(run("2025-03-01", 3), vlt_days=1),
         "prices.csv": "week,asin,price\n202502,A,5\n",

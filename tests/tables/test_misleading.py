@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from arca_spark import InputError
+from arca_spark import InputError, Settings
+from arca_spark.errors import Findings
+from arca_spark.forecasters.devices.forecaster import Devices
+from arca_spark.forecasters.devices.history import History
+from arca_spark.runtime.periods import Days
 from arca_spark.tables.check.bookings import running_markets
 from arca_spark.tables.check.overlaps import FilePair, copied_days
 from arca_spark.tables.check.reversals import Reversal, matched
 from arca_spark.tables.check.tally import SLOTS
-from arca_spark.tables.check.totals import totals_among
+from arca_spark.tables.check.totals import lump_total, totals_among
 from tests.tables.files import listed, read, told
 
 KEY = ["date", "channel", "asin"]
@@ -91,14 +95,16 @@ def test_totals_of_markets_and_products_and_at_the_foot_are_left_out_and_signs_a
         return rows.assign(**name).groupby(KEY, as_index=False).units.sum()
 
     rows = pd.concat([real, summed(real, channel="Konzern")])
-    rows = pd.concat([rows, summed(rows[rows.channel == "web"], asin="999")]).assign(units=lambda rows: -rows.units)
+    by_day = summed(rows[rows.channel == "web"], asin="999")
+    at_the_foot = summed(rows[rows.channel == "store"], asin="Z", date="2025-03-31")
+    rows = pd.concat([rows, by_day, at_the_foot]).assign(units=lambda rows: -rows.units)
     files = {
         "sales.csv": rows.to_csv(index=False) + f"Yhteensä,,,{rows.units.sum()}\nExported on 1 April 2025 by Kim,,,\n",
         "prices.csv": "date,channel,asin,price\n2025-01-01,web,A,5\n2025-01-01,Konzern,A,5\n",
     }
     inputs = read(spark, tmp_path, files)
     assert told(inputs, "'Konzern' is the sum of 'store', 'web'", "totals=keep")
-    assert told(inputs, "'999' are the sum of other products")
+    assert told(inputs, "'999', 'Z' are the sum of other products")
     assert told(inputs, "negative", "units_are=sales")
     assert told(inputs, "add up to the other rows", "Yhteensä")
     assert list(inputs.products["asin"]) == ["A", "B", "C"]
@@ -118,6 +124,13 @@ def test_subtotals_and_rounded_or_late_totals_are_found_and_chance_sums_are_not(
     for seed in range(200):
         halves = np.random.default_rng(seed).poisson(np.array([[1], [1], [2]]) * 10.0 ** (seed % 6 - 1), (3, 12))
         assert totals_among(halves.astype(float), [], [""] * 3) == []
+
+
+def test_a_few_rows_that_hold_all_the_others_units_are_a_total_and_a_best_seller_is_not():
+    units = np.array([300.0, 700, 1000])
+    assert lump_total(units, lines=np.array([90, 90, 3])) == 2
+    assert lump_total(units, lines=np.array([90, 90, 90])) is None
+    assert lump_total(np.array([300.0, 700, 1001]), lines=np.array([90, 90, 1])) is None
 
 
 def test_multiples_of_one_market_are_a_total_only_by_name():
@@ -150,19 +163,28 @@ def test_running_totals_and_a_negative_market_are_refused_with_the_setting_that_
 )
 def test_monthly_figures_are_running_totals_if_they_build_up_from_one_months_worth(totals, is_running):
     months = pd.DataFrame(dict.fromkeys(SLOTS, 0) | {SLOTS[1]: totals})
-    months = months.assign(country="US", channel="web", lines=1, rising=0, varying=0)
+    months = months.assign(country="US", channel="web", lines=1, days=2, rising=0, varying=0)
     assert running_markets(months) == ({("US", "web"): True} if is_running else {})
 
 
 def test_a_reversed_order_is_gone_once_the_reversal_is_known_and_no_sooner(spark, tmp_path):
     rows = shop().assign(units=lambda rows: rows.index % 4 + 5)
     wrong = pd.DataFrame({"date": ["2025-03-01", "2025-03-05", "2025-03-09"], "units": [900, -900, -12]})
-    inputs = read(spark, tmp_path, {"sales.csv": pd.concat([rows, wrong.assign(channel="web", asin="A")])})
+    files = {
+        "sales.csv": pd.concat([rows, wrong.assign(channel="web", asin="A")]),
+        "products.csv": "asin,kind,program\nA,device,a\nB,accessory,b\nC,accessory,b\n",
+    }
+    inputs = read(spark, tmp_path, files)
     days = "asin = 'A' AND date IN ('2025-03-01', '2025-03-05', '2025-03-09')"
     known = inputs.known_sales([date(2025, 3, 5), date(2025, 3, 6)]).where(days)
     assert listed(known, "day(version)", "day(date)", "units") == [(5, 1, 906), (6, 1, 6), (6, 5, 6)]
     assert listed(inputs.settled_sales.where(days), "day(date)", "units") == [(1, 6), (5, 6), (9, 0)]
     assert told(inputs, "900 of 'A' on 2025-03-01")
+
+    devices = Devices(inputs, Settings(), Findings())
+    rows = devices._history_rows(inputs.sales, pd.DataFrame()).toArrow().to_pandas(date_as_object=False)
+    history, first = History(rows, pd.Index(["A"]), devices.sources), Days().covering("2025-03-01", "2025-03-02")
+    assert [history.before(date(2025, 3, day)).sold(first).item() for day in (5, 6)] == [906, 6]
     inputs.release()
 
 

@@ -140,6 +140,11 @@ class Devices(PeriodicForecaster):
             sales.selectExpr(*SERIES, "date", "'sales' AS kind", "units AS value", "date(NULL) AS plan_version"),
             all_sales.selectExpr(*MARKET, "date", "'feed' AS kind", "string(NULL) AS signal").distinct(),
         ]
+        if inputs.corrections is not None and len(set(inputs.calendars.values())) == 1:
+            changes = self._of_devices(inputs.corrections)
+            parts.append(
+                changes.selectExpr(*SERIES, "date", "'sales' AS kind", "change AS value", "known_from AS plan_version")
+            )
         if "signals" in inputs.frames:
             # A signal belongs to a country, and serves each of its channels.
             channels = F.broadcast(local_frame(inputs.spark, markets, "country string, channel string"))

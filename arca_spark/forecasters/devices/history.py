@@ -25,7 +25,8 @@ class History:
     """A market's rows, and the devices that the rows of its arrays stand for.
 
     `rows` has kind (sales, feed, signal or plan), asin, signal, plan_version, date and value. A `feed` row says that
-    the market reported any sale at all for that date.
+    the market reported any sale at all for that date. A sales row with a plan_version takes back an order that was
+    reversed, from that day on.
     """
 
     rows: pd.DataFrame
@@ -40,7 +41,7 @@ class History:
         # A plan without a version is known in advance.
         was_made = ~(rows["plan_version"] > pd.Timestamp(origin))
         kinds = [rows["kind"] == "plan", rows["kind"] == "signal"]
-        return replace(self, rows=rows[np.select(kinds, [was_made, signal_is_over], sales_are_over)])
+        return replace(self, rows=rows[np.select(kinds, [was_made, signal_is_over], sales_are_over & was_made)])
 
     @cached_property
     def start(self) -> date | None:

@@ -106,6 +106,7 @@ def _drop_totals(inputs: Inputs, dated: dict[str, DatedTable]) -> None:
     sales = dated["sales"]
     if sales.own.totals == "keep":
         return
+    countries = {group[0] for group in sales.counted.dates}
     asins = drop_total_products(sales, inputs.products)
     inputs.products = inputs.products[~inputs.products["asin"].isin(asins)]
     pairs = inputs.compatibility
@@ -114,7 +115,7 @@ def _drop_totals(inputs: Inputs, dated: dict[str, DatedTable]) -> None:
     for table in dated.values():
         if {group[:2] for group in table.counted.dates} & set(markets):
             table.mend(table.lines.where(~in_markets(markets)))
-    gone = {country for country, _ in markets} - {group[0] for group in sales.counted.dates}
+    gone = countries - {group[0] for group in sales.counted.dates}
     inputs.countries = [country for country in inputs.countries if country not in gone]
 
 

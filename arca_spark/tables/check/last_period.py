@@ -29,20 +29,24 @@ def why_partial(units: pd.Series, dating: Dating, finer_end: date | None, today:
         return "it is not over yet"
 
     totals = units.groupby([calendar.floor(day) for day in units.index]).sum()
+    # Rows that are finer than the periods have shown by their last date that the period is whole.
+    if len(units) > 1.5 * len(totals) or len(totals) <= COMPARED_PERIODS / 2:
+        return None
     a_day = totals / [(calendar.floor(day, 1) - day).days for day in totals.index]
     before = a_day.iloc[-1 - COMPARED_PERIODS : -1]
-    if len(before) < COMPARED_PERIODS / 2 or before.median() <= 0:
+    if before.median() <= 0:
         return None
     share = a_day.iloc[-1] / before.median()
     if finer_end and first <= finer_end < last:
         covered = ((finer_end - first).days + 1) / ((last - first).days + 1)
         if share < (1 + covered) / 2:
             return f"the other markets' sales end on {finer_end}"
+
     # Counts vary by their root at least, however steady the last few were.
-    noise = max(before.std() / before.median(), totals.iloc[-1 - COMPARED_PERIODS : -1].median() ** -0.5)
-    is_short = share < min(SHORT_SHARE, 1 - SHORT_DEVIATIONS * noise) or (
-        a_day.iloc[-1] < before.min() / 2 and totals.iloc[-2] > SHORT_DEVIATIONS**2 * 4
-    )
+    counting_noise = totals.iloc[-1 - COMPARED_PERIODS : -1].median() ** -0.5
+    # Where periods differ too much for deviations to tell, half of the lowest does.
+    limit = max(1 - SHORT_DEVIATIONS * before.std() / before.median(), before.min() / before.median() / 2)
+    is_short = share < min(SHORT_SHARE, limit, 1 - SHORT_DEVIATIONS * counting_noise)
     year_before = calendar.floor(first, -calendar.per_year)
     lead_up = a_day[a_day.index < year_before].iloc[-COMPARED_PERIODS:]
     is_seasonal = len(lead_up) and a_day.get(year_before, 0) < lead_up.median() * (1 + share) / 2

@@ -83,7 +83,12 @@ def _between_files(table: DatedTable) -> None:
         F.coalesce(F.max(F.abs(str(TABLES[table.name].measure))) > 1, F.lit(False)).alias("is_large"),
     )
     by_key = table.held(by_key)
-    days = by_key.groupBy(FILE, "date").agg(F.count("*").alias("keys"), F.max("lines").alias("lines")).toArrow().to_pandas()
+    days = (
+        by_key.groupBy(FILE, "date")
+        .agg(F.count("*").alias("keys"), F.max("lines").alias("lines"))
+        .toArrow()
+        .to_pandas()
+    )
     files = days.groupby(FILE).agg(first=("date", "min"), last=("date", "max"), lines=("lines", "max"))
     files = files.reset_index().sort_values(["last", FILE], ignore_index=True)
     ranks = F.broadcast(local_frame(by_key.sparkSession, files.assign(rank=files.index), f"{FILE} string, rank int"))

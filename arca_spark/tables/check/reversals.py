@@ -18,9 +18,8 @@ from arca_spark.tables.check.dated import DatedTable
 # A smaller return is an ordinary one, and so is one that its day's sales outweigh.
 SMALLEST_REVERSAL = 10
 LONGEST_DELAY_DAYS = 92
-# The order stands out: no more than this many days before the reversal sold a third as much.
-MOST_LARGE_DAYS = 3
-LARGE_SHARE = 1 / 3
+# The order stands out: no more than this many days before the reversal sold as much.
+MOST_LARGE_DAYS = 5
 # The day's other returns are counted with the reversal, so the order may be a little smaller.
 SMALLEST_SHARE = 0.9
 
@@ -85,7 +84,7 @@ def _reversals(lines: DataFrame, sales: DataFrame) -> list[Reversal]:
     earlier = sales.selectExpr(*SERIES, "date AS ordered", "units")
     pairs = returns.where("net < 0").join(earlier, SERIES, "inner")
     pairs = pairs.where(
-        f"datediff(date, ordered) BETWEEN 1 AND {LONGEST_DELAY_DAYS} AND units >= returned * {LARGE_SHARE}D"
+        f"datediff(date, ordered) BETWEEN 1 AND {LONGEST_DELAY_DAYS} AND units >= returned * {SMALLEST_SHARE}D"
     )
     rows = pairs.groupBy(*key, "returned", "net").agg(F.collect_list(F.struct("ordered", "units")).alias("large"))
     return [

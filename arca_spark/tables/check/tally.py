@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, reduce
 
@@ -48,10 +48,12 @@ class Tally:
     - the SLOTS, and a `digest` that does not depend on row order or format.
 
     `series` is empty but for sales. It has a row per country, channel and asin, and its units folded into a few sums.
+    `series_lines` counts the lines of each.
     """
 
     months: pd.DataFrame
     series: pd.DataFrame
+    series_lines: pd.Series
 
     def total(self, column: str) -> int:
         return int(self.months[column].sum())
@@ -85,10 +87,15 @@ def tally(tables: Mapping[str, DataFrame]) -> dict[str, Tally]:
     rows = _by_market_and_by_series(_by_series_and_month(lines)).toArrow().to_pandas()
     sums = pd.DataFrame(rows.pop("sums").tolist(), rows.index, range(_FOLDS)) / MILLIONTHS
     of_series = rows["asin"].notna()
-    series = sums[of_series].set_axis(pd.MultiIndex.from_frame(rows.loc[of_series, SERIES])).sort_index()
+    keys = pd.MultiIndex.from_frame(rows.loc[of_series, SERIES])
+    series = sums[of_series].set_axis(keys).sort_index()
+    counts = rows.loc[of_series, "lines"].set_axis(keys).sort_index()
     months = rows.join(sums.iloc[:, : len(SLOTS)].set_axis(SLOTS, axis=1))[~of_series]
     months = months.sort_values(["month", *MARKET, "version"])
-    return {name: Tally(months[months["name"] == name], series if name == "sales" else series[:0]) for name in tables}
+    tallies = {name: Tally(months[months["name"] == name], series[:0], counts[:0]) for name in tables}
+    if "sales" in tallies:
+        tallies["sales"] = replace(tallies["sales"], series=series, series_lines=counts)
+    return tallies
 
 
 def _lines(name: str, frame: DataFrame) -> DataFrame:

@@ -1,5 +1,6 @@
 """Finds the markets and products whose sales are the sum of others, whatever they are called."""
 
+import math
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,9 @@ FEWEST_SUMS = 5
 FEWEST_UNITS = 100
 # Any subset can be the parts of a total while there are no more members than this. Beyond it, only groups can.
 MOST_FOR_SUBSETS = 100
+# A total by month has a line where a product has at least four.
+LUMP_RATIO = 4
+_CALLED_TOTAL = re.compile(rf"(grand |sub)?({TOTAL_WORDS})", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,13 @@ def _tried(sums: np.ndarray, member: int, parts: list[int], names: Sequence[str]
     return Total(member, parts, bool(differ or is_named))
 
 
+def lump_total(units: np.ndarray, lines: np.ndarray) -> int | None:
+    """The member whose few lines hold exactly the units of all the others: a total at the foot, or of each month."""
+    largest = int(units.argmax())
+    is_lump = lines[largest] * LUMP_RATIO <= lines.max() and units[largest] >= FEWEST_UNITS
+    return largest if is_lump and math.isclose(2 * units[largest], units.sum(), rel_tol=1e-6) else None
+
+
 def drop_total_products(table: DatedTable, products: pd.DataFrame) -> set[str]:
     """Returns the products that were a total wherever they had sales."""
     series = table.counted.series
@@ -88,8 +99,13 @@ def drop_total_products(table: DatedTable, products: pd.DataFrame) -> set[str]:
     asins = about.index.to_numpy()
     kinds = about["kind"].to_numpy()
     programs = about["program"].to_numpy()
-    totals = []
-    for market, rows in series.groupby(MARKET).indices.items():
+    lines = table.counted.series_lines.to_numpy()
+    by_market = series.groupby(MARKET).indices
+    lumps = [
+        (rows, lump_total(sums[rows].sum(axis=1), lines[rows])) for rows in [np.arange(len(sums)), *by_market.values()]
+    ]
+    totals = [series.index[rows[lump]] for rows, lump in lumps if lump is not None]
+    for market, rows in by_market.items():
         for total in totals_among(sums[rows], [programs[rows], kinds[rows]], asins[rows]):
             # A device that always sells with exactly one of its accessories is no total of them.
             is_attached = kinds[rows[total.member]] == "device" and "device" not in kinds[rows[total.parts]]
@@ -126,6 +142,12 @@ def drop_total_markets(table: DatedTable) -> list[Market]:
                 f"{table.label}: the market {name} has the same sales as the sum of {parts}. If it is their total, "
                 f"remove its rows; if not, {table.flag('totals', 'keep')} ends this warning."
             )
+    named = [each for each in markets if each not in dropped and any(map(_CALLED_TOTAL.fullmatch, each))]
+    if named and len(markets) > 1:
+        table.found.warn(
+            f"{table.label}: {market_names(named)} is called a total, yet is not the sum of other markets, and was "
+            f"kept. If it counts their sales again, remove its rows; if not, {table.flag('totals', 'keep')} ends this."
+        )
     if dropped:
         table.mend(table.lines.where(~in_markets(dropped)))
     return dropped
