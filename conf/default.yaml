@@ -31,14 +31,14 @@ features:
 
 # The accessory models.
 model:
-  # anchored learns lifts over each product's recent level. paper follows the publication to the letter.
+  # anchored starts from each product's level, season and lift. paper follows the publication to the letter.
   recipe: "anchored"
 
   # The attach-rate forest (equations 2 to 5).
   attach_rate:
-    # One model per program, device_type or market (always within a market).
+    # One model per program or device_type, or per market, which is then trained on its own.
     level: "program"
-    # Trees in the Random Forest.
+    # Trees in the Random Forest. 0 switches it off.
     trees: 6
     # The fewest training rows in a leaf.
     min_leaf: 40
@@ -60,9 +60,9 @@ model:
 
   # The residual forest (equations 8 and 9).
   residual:
-    # One model per program, device_type or market (always within a market).
+    # One model per program or device_type, or per market, which is then trained on its own.
     level: "program"
-    # Trees in the Random Forest.
+    # Trees in the Random Forest. 0 switches it off.
     trees: 6
     # The fewest training rows in a leaf.
     min_leaf: 40
@@ -73,16 +73,16 @@ model:
 
   # The XGBoost model that forecasts accessory units without an attach rate.
   direct:
-    # One model per program, device_type or market (always within a market).
+    # One model per program or device_type. market is one for the whole pool.
     level: "market"
-    # Boosting rounds.
-    rounds: 20
+    # Boosting rounds. 0 switches the trees off.
+    rounds: 100
     # The depth of each tree.
-    depth: 4
+    depth: 5
     # The step of each round.
-    learning_rate: 0.19
-  # A market with more accessories is trained as several pools of whole programs, in parallel.
-  pool_size: 200
+    learning_rate: 0.08
+  # About the most series that are trained together. A pool holds whole programs, in all their markets.
+  pool_size: 600
   # The job fails if groups whose model failed hold more than this share of recent units.
   max_fallback_share: 0.2
   # Seeds every model.

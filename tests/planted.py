@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from arca_spark.forecasters.accessories.worker import PoolJob
-from arca_spark.runtime.columns import CALENDAR, OCCASION_REACH, PAST_DEVICE_FORECASTS
+from arca_spark.runtime.columns import CALENDAR, DEVICE_FORECAST_WEEKS, OCCASION_REACH
 from arca_spark.settings import load_settings
 
+PAST_DEVICE_FORECASTS = list(DEVICE_FORECAST_WEEKS)
 VERSION = pd.Timestamp("2025-06-02")
 HORIZON = 28
 ELASTICITY = 2.0

@@ -1,128 +1,159 @@
-"""The rows that models learn from and predict: a product and a day, seen from an earlier origin."""
+"""The rows that models learn from and predict: a series and a day, seen from an earlier origin."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from arca_spark.anchor.axes import ByCase, BySeriesDay, BySeriesOrigin
 from arca_spark.anchor.panel import Panel
-from arca_spark.learning.forest import FOLDS
-from arca_spark.runtime.columns import ORIGIN_STEP, ORIGINS_PER_DAY, PAST_DEVICE_FORECASTS, TRAINED_LEADS
-from arca_spark.settings.models import Level
+from arca_spark.runtime.columns import ORIGIN_STEP
 
-FOLD_DAYS = 28
-WHOLE_MARKET = "market"
-
-Features = dict[str, np.ndarray]
+# A day teaches little more by being seen from more origins than this.
+MOST_ORIGINS_PER_DAY = 6
+# Days of this age are drawn half as often as the latest.
+RECENCY_HALF_LIFE = 730
 
 
 @dataclass(frozen=True)
 class Cases:
+    """Each case's row, origin and column in a panel. `origin` is a place in the panel's list of origins.
+
+    Where sales are by week or month, a past case is the first day of a period and stands for all of it.
+    """
+
     panel: Panel
-    product: np.ndarray
-    # An index into the panel's origins.
-    origin: np.ndarray
-    day: np.ndarray
-    # For how many origins each day is a case.
-    overlap: int = 1
-    # A model that knows products by name must be left out by time.
-    fold_by_product: bool = False
+    series: ByCase
+    origin: ByCase
+    day: ByCase
 
     def __len__(self) -> int:
         return len(self.day)
 
-    @cached_property
-    def lead(self) -> np.ndarray:
-        return self.day - self.panel.origins[self.origin]
-
-    def folds(self, level: Level) -> np.ndarray:
-        """What each case is left out with. Other products are the sterner test, if a model has enough of them."""
-        length = min(FOLD_DAYS, max(ORIGIN_STEP, self.panel.now // (2 * FOLDS)))
-        folds = (self.panel.now - 1 - self.day) // length % FOLDS
-        for _, rows in self.by_level(level) if self.fold_by_product else ():
-            products, rank = np.unique(self.product[rows], return_inverse=True)
-            if len(products) >= FOLDS:
-                folds[rows] = rank % FOLDS
-        return folds
+    @property
+    def are_ahead(self) -> bool:
+        """Whether these are days to forecast, and not past ones."""
+        return bool(len(self) and self.day[0] >= self.panel.now)
 
     @cached_property
-    def units(self) -> np.ndarray:
+    def lead(self) -> ByCase:
+        """Days from the origin to the start of the day's period."""
+        return np.maximum(self.panel.period_start[self.day] - self.panel.origins[self.origin], 0)
+
+    @cached_property
+    def length(self) -> ByCase:
+        """The days that a case stands for."""
+        return np.where(self.day < self.panel.now, self.panel.period_days[self.day], 1)
+
+    @cached_property
+    def overlap(self) -> float:
+        """From how many origins a day is seen, on average."""
+        return len(self) / max(len(np.unique(self._day_cells)), 1)
+
+    @cached_property
+    def units(self) -> ByCase:
         return self.on_day(self.panel["units"])
 
     @cached_property
-    def device_forecast(self) -> np.ndarray:
-        """The device forecast for the day, as it stood at the origin."""
-        forecasts = np.stack([self.panel.filled(name) for name in [*PAST_DEVICE_FORECASTS, "device_forecast"]])
-        week = np.where(self.day >= self.panel.now, ORIGINS_PER_DAY, self.lead // ORIGIN_STEP)
-        return forecasts[week, self.product, self.day]
+    def run(self) -> ByCase:
+        """Numbers the cases alike that share a series and an origin."""
+        return np.unique(self._origin_cells, return_inverse=True)[1]
 
     @cached_property
-    def week(self) -> np.ndarray:
-        """Numbers the cases alike that share a product, an origin and a week of lead."""
-        key = self._origin_cells * self.panel.shape[1] + self.lead // ORIGIN_STEP
-        return np.unique(key, return_inverse=True)[1]
+    def week(self) -> ByCase:
+        """Numbers the cases alike that share a series, an origin and a week of lead."""
+        return np.unique(self._origin_cells * self.panel.shape[1] + self.lead // ORIGIN_STEP, return_inverse=True)[1]
 
-    def daily(self, name: str) -> np.ndarray:
-        return np.nan_to_num(self.panel.daily(name))[self.day]
-
-    def on_day(self, values: np.ndarray) -> np.ndarray:
+    def on_day(self, values: BySeriesDay) -> ByCase:
         return values.take(self._day_cells)
 
-    def at_origin(self, values: np.ndarray) -> np.ndarray:
+    def at_origin(self, values: BySeriesOrigin) -> ByCase:
         return values.take(self._origin_cells)
 
-    @cached_property
-    def _day_cells(self) -> np.ndarray:
-        return self.product * self.panel.shape[1] + self.day
+    def in_country(self, column: str) -> ByCase:
+        """A column of the calendar."""
+        country = self.panel.grouping("country").member[self.series]
+        return np.nan_to_num(self.panel.shared(column))[country, self.day]
 
     @cached_property
-    def _origin_cells(self) -> np.ndarray:
-        return self.product * len(self.panel.origins) + self.origin
+    def _day_cells(self) -> ByCase:
+        return self.series * self.panel.shape[1] + self.day
 
-    def by_level(self, level: Level) -> Iterator[tuple[str, np.ndarray]]:
-        """The name and the row numbers of each model at a level."""
-        if level == "market":
-            yield WHOLE_MARKET, np.arange(len(self))
-            return
-        names, codes = np.unique(self.panel.trait(level).to_numpy(str), return_inverse=True)
-        for code, name in enumerate(names):
-            if len(rows := np.flatnonzero(codes[self.product] == code)):
-                yield str(name), rows
+    @cached_property
+    def _origin_cells(self) -> ByCase:
+        return self.series * len(self.panel.origins) + self.origin
 
 
 def future_cases(panel: Panel) -> Cases:
-    """Every product on every day of the horizon, product by product."""
-    product, day = np.mgrid[: panel.shape[0], panel.now : panel.shape[1]].reshape(2, -1)
-    return Cases(panel, product, np.full(len(day), len(panel.origins) - 1), day)
+    """Every series on every day of the horizon, series by series."""
+    series, day = np.mgrid[: panel.shape[0], panel.now : panel.shape[1]].reshape(2, -1)
+    return Cases(panel, series, np.full(len(day), len(panel.origins) - 1), day)
 
 
-def past_cases(panel: Panel, usable: np.ndarray, training_days: int, ready: np.ndarray, budget: int) -> Cases:
-    """Up to four weeks from each origin at which a product is `ready`.
+@dataclass(frozen=True)
+class Past:
+    """What past cases are drawn from: `usable` days, seen from origins at which their series was `ready`."""
 
-    Each day is a case for four origins. Above the budget, products take turns and it is one for two, or one.
-    """
-    usable = usable & (np.arange(panel.shape[1]) >= panel.now - training_days)
-    stride = next(step for step in (1, 2, 4) if step == 4 or usable.sum() * ORIGINS_PER_DAY <= budget * step)
-    product, origin = np.nonzero(ready[:, :-1])
-    turn = (product + len(panel.origins) - origin) % stride == 0
-    product, origin = np.repeat(product[turn], TRAINED_LEADS), np.repeat(origin[turn], TRAINED_LEADS)
-    day = panel.origins[origin] + np.tile(np.arange(TRAINED_LEADS), int(turn.sum()))
-    keep = (day < panel.now) & usable[product, np.minimum(day, panel.now - 1)]
-    return Cases(panel, product[keep], origin[keep], day[keep], ORIGINS_PER_DAY // stride)
+    panel: Panel
+    usable: BySeriesDay
+    ready: BySeriesOrigin
+
+    def scattered(self, most: int, leads: int, seed: int, whole_weeks: bool = False) -> Cases:
+        """Up to `most` cases at leads of up to `leads` days, so that the cost does not grow with the history.
+
+        Recent days and short leads are drawn more often. With `whole_weeks`, days come a week at a time.
+        """
+        panel, random = self.panel, np.random.default_rng(seed)
+        series, day = np.nonzero(self._targets)
+        if not len(day):
+            return Cases(panel, series, series, day)
+        span = ORIGIN_STEP if whole_weeks and panel.is_daily else 1
+        draws = min(most, MOST_ORIGINS_PER_DAY * len(day)) // span
+        drawn = _spread_evenly(0.5 ** ((panel.now - day) / RECENCY_HALF_LIFE), draws)
+        series, day = series[drawn], day[drawn]
+        # An origin must be within reach, and no earlier than the first at which the series was ready.
+        earliest = np.maximum(self.ready.argmax(1)[series], np.searchsorted(panel.origins, day - leads, "right"))
+        latest = np.searchsorted(panel.origins, day, "right") - 1
+        origin = latest - (random.random(len(day)) ** 1.5 * np.maximum(latest - earliest + 1, 0)).astype(int)
+        if span > 1:
+            day = panel.origins[np.maximum(latest, 0), None] + np.arange(span)
+        return self._kept(*np.broadcast_arrays(series[:, None], origin[:, None], day.reshape(len(origin), span)))
+
+    def runs(self, most: int, days: int, seed: int) -> Cases:
+        """Up to `most` cases that cover the first `days` from their origins, so that they add up to totals."""
+        panel = self.panel
+        series, origin = np.nonzero(self.ready[:, :-1] & self._targets[:, panel.origins[:-1]])
+        count = min(int(most * max(panel.period_days.max() / days, 1 / days)), len(series))
+        recency = 0.5 ** ((panel.now - panel.origins[origin]) / RECENCY_HALF_LIFE)
+        drawn = np.argsort(np.random.default_rng(seed).exponential(size=len(series)) / recency)[:count]
+        day = panel.origins[origin[drawn], None] + np.arange(days)
+        return self._kept(*np.broadcast_arrays(series[drawn, None], origin[drawn, None], day))
+
+    def each_day_once(self, weeks: int) -> Cases:
+        """Runs of `weeks` from origins that far apart. Series take turns, so that all origins are used."""
+        panel = self.panel
+        series, day = np.nonzero(self._targets)
+        latest = np.searchsorted(panel.origins, day, "right") - 1
+        origin = latest - (latest - series - len(panel.origins)) % weeks
+        return self._kept(series, origin, day)
+
+    @cached_property
+    def _targets(self) -> BySeriesDay:
+        columns = np.arange(self.panel.shape[1])
+        return self.usable & (self.panel.period_start == columns) & (columns < self.panel.now)
+
+    def _kept(self, series: np.ndarray, origin: np.ndarray, day: np.ndarray) -> Cases:
+        """The distinct cases among these that may be learned from, in order."""
+        panel = self.panel
+        inside = (origin >= 0) & (day < panel.now)
+        series, origin, day = series[inside], origin[inside], day[inside]
+        kept = self._targets[series, day] & self.ready[series, origin]
+        shape = (panel.shape[0], len(panel.origins), panel.shape[1])
+        keys = np.unique(np.ravel_multi_index((series[kept], origin[kept], day[kept]), shape))
+        return Cases(panel, *np.unravel_index(keys, shape))
 
 
-def matrix(features: Features, names: Sequence[str], rows: np.ndarray) -> np.ndarray:
-    """A feature that the data no longer has, such as a retired product's dummy, is zero."""
-    columns = np.zeros((len(names), len(rows)), np.float32)
-    for column, name in zip(columns, names, strict=True):
-        if name in features:
-            column[:] = features[name].take(rows)
-    return np.ascontiguousarray(columns.T)
-
-
-def varying(features: Features, rows: np.ndarray) -> list[str]:
-    """The features worth a split on these rows, and at least one."""
-    return [name for name, values in features.items() if (values[rows] != values[rows[0]]).any()] or [
-        next(iter(features))
-    ]
+def _spread_evenly(chance: np.ndarray, count: int) -> np.ndarray:
+    """`count` places, each about as often as its chance says. Unlike a random draw, it repeats none without need."""
+    totals = np.cumsum(chance)
+    return np.searchsorted(totals, (np.arange(count) + 0.5) * totals[-1] / max(count, 1))

@@ -1,116 +1,235 @@
-"""Expected units as level × lift × trend, for devices and accessories alike."""
+"""Expected units as level × season × lift × trend, for devices and accessories alike."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from arca_spark.anchor.cases import Cases, Features, past_cases
-from arca_spark.anchor.history import local_mean, noise, usable_days, without_spikes
-from arca_spark.anchor.level import HALF_LIVES, Level, fading_ratio
-from arca_spark.anchor.lift import Lift, calendar_drivers, fit_lift, price_cut
+from arca_spark.anchor.axes import ByCase, BySeries, BySeriesDay, BySeriesOrigin, Predictors
+from arca_spark.anchor.cases import Cases, Past
+from arca_spark.anchor.changes import weekday_changes
+from arca_spark.anchor.constants import Constants
+from arca_spark.anchor.history import History
+from arca_spark.anchor.level import Level
+from arca_spark.anchor.lift import Lift, fit_lift
+from arca_spark.anchor.occasions import Occasions, occasions
+from arca_spark.anchor.offers import Drivers, offers, regular_cut
 from arca_spark.anchor.panel import Panel
-from arca_spark.anchor.trend import Trend
+from arca_spark.anchor.season import OtherYears, Season, fit_season
+from arca_spark.anchor.signals import Signals, level_signals
+from arca_spark.anchor.windows import fading_ratio
 from arca_spark.runtime.arrays import ratio
 
-# Without a plan, this share of today's unusual discount is expected to last another day.
-PRICE_PERSISTENCE = 0.85
-# A product teaches from an origin once it has been seen for this many days.
+# A series teaches from an origin once it has been seen for this many days.
 READY_DAYS = 7
-CASE_BUDGET = 60_000
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What is known of a panel before anything is learned. `drivers` has each period's mean of `daily_drivers`."""
+
+    constants: Constants
+    history: History
+    calendar: Occasions
+    daily_drivers: Drivers
+    drivers: Drivers
+    # The log season of an accessory's devices.
+    device_season: BySeriesDay
+
+
+def circumstances(
+    panel: Panel, constants: Constants, strengths: dict[str, float], more: Drivers, device_season: BySeriesDay
+) -> Circumstances:
+    """`strengths` has each kind of promotion's usual value. `more` adds to the drivers that all products have."""
+    daily = offers(panel, constants.prices, strengths) | more
+    by_period = {name: panel.by_period(values) for name, values in daily.items()}
+    return Circumstances(
+        constants, History(panel, constants.history), occasions(panel), daily, by_period, panel.by_period(device_season)
+    )
+
+
+class Lifted:
+    """The circumstances with a lift applied: what it explains of each day, and what it leaves for a season."""
+
+    def __init__(self, known: Circumstances, lift: Lift) -> None:
+        lift.check()
+        self.known = known
+        self.lift = lift
+        panel = known.history.panel
+        slopes = lift.slopes(list(known.drivers), panel)
+        self.slopes: dict[str, BySeries] = dict(zip(known.drivers, slopes.T, strict=True))
+        self.log_calendar = lift.of_calendar(known.calendar, panel)
+        self.log_drivers = self.effect_of(known.drivers)
+
+    def effect_of(self, drivers: Drivers) -> BySeriesDay:
+        """The log lift of some of the drivers."""
+        effects = (self.slopes[name][:, None] * values for name, values in drivers.items())
+        return sum(effects, np.zeros(self.log_calendar.shape))
+
+    @cached_property
+    def years(self) -> OtherYears:
+        history = self.known.history
+        exposure = np.exp(self.log_calendar + self.log_drivers) * history.usable
+        local = history.local_mean(history.sold, exposure)
+        units = history.without_spikes(local)
+        return OtherYears(
+            history,
+            units,
+            exposure,
+            history.order_size(units, local),
+            self.known.device_season,
+            self.known.constants.season,
+        )
 
 
 class Demand:
-    """`drivers` adds to the calendar, price and shipping drivers. Without a `lift`, one is fitted."""
+    """A panel's levels, net of a given lift and season, and the units that follow from them. It fits nothing.
 
-    def __init__(self, panel: Panel, drivers: Features, launch_units: np.ndarray, lift: Lift | None = None) -> None:
-        self.panel, self.usable = panel, usable_days(panel)
-        self.calendar = calendar_drivers(panel)
-        own = {"price_cut": price_cut(panel.filled("discount")), "cannot_ship": panel.filled("cannot_ship")}
-        self.drivers = self.calendar | own | drivers
-        sold = panel.filled("units") * self.usable
-        self.lift = lift or fit_lift(
-            panel, without_spikes(sold, _share_of_day(sold, self.usable)), self.usable, self.drivers
-        )
-        self.log_lift = self.lift.log_lift(self.drivers, panel)
-        exposure = np.exp(self.log_lift) * self.usable
-        local = local_mean(sold, exposure)
-        self.units, self.noise = without_spikes(sold, local), noise(sold, local)
-        self.order_size = np.maximum(noise(self.units, local_mean(self.units, exposure)), 1)
-        ordinary = {name: values for name, values in self.drivers.items() if name.startswith(("weekday", "devices"))}
-        ordinary_lift = mean_ahead(np.exp(self.lift.log_lift(ordinary, panel)), panel)
-        self.level = Level(panel, self.units, exposure, self.order_size, ratio(launch_units, ordinary_lift, np.nan))
+    `launch_units` has the daily units to expect of each young series, and NaN for the others.
+    """
 
-    def past_cases(self, training_days: int) -> Cases:
+    def __init__(self, lifted: Lifted, season: Season, launch_units: BySeries) -> None:
+        self.lifted = lifted
+        self.season = season
+        self.constants = lifted.known.constants
+        self.history = history = lifted.known.history
+        self.panel = panel = history.panel
+        self.drivers = lifted.known.drivers
+        self.log_season = season.log_factor(lifted.years) if season.weights else np.zeros(panel.shape)
+        self.log_calendar = lifted.log_calendar + self._weekday_changes()
+        self.log_lift = self.log_season + self.log_calendar + lifted.log_drivers
+
+        exposure = np.exp(self.log_lift) * history.usable
+        in_stock = exposure * ~history.silences.ended
+        local = history.local_mean(history.sold, in_stock)
+        # Sales without wholesale lots, the variance over the mean with them, and the usual purchase without.
+        self.units = history.without_spikes(local)
+        self.noise = history.noise(history.sold, local)
+        self.order_size = history.order_size(self.units, history.local_mean(self.units, in_stock))
+        launch_level = ratio(launch_units, self._ordinary_lift(), np.nan)
+        self.level = Level(history, self.units, exposure, self.order_size, launch_level, self.constants.level)
+
+    def _weekday_changes(self) -> BySeriesDay:
+        lift = np.exp(self.lifted.log_calendar + self.lifted.log_drivers)
+        local = self.history.local_mean(self.history.sold, lift * self.history.usable)
+        order_size = self.history.order_size(self.history.without_spikes(local), local)
+        return weekday_changes(self.panel, lift, order_size, self.constants.level.change_deviations)
+
+    def _ordinary_lift(self) -> BySeries:
+        """The lift that a launch's reference had too: that of weekdays and of the devices."""
+        weekdays = self.lifted.lift.of_calendar(self.lifted.known.calendar, self.panel, "weekday")
+        devices = self.lifted.effect_of({name: self.drivers[name] for name in self.drivers.keys() & {"devices"}})
+        return mean_ahead(np.exp(weekdays + devices), self.panel, self.constants.level.launch_days)
+
+    def past(self, training_days: int) -> Past:
+        """What can be learned from, in the last `training_days`."""
+        recent = np.arange(self.panel.shape[1]) >= self.panel.now - training_days
         ready = (self.level.days_seen >= READY_DAYS) & (self.level.own > 0)
-        return replace(past_cases(self.panel, self.usable, training_days, ready, CASE_BUDGET), fold_by_product=True)
+        return Past(self.panel, self.history.usable & recent, ready)
 
-    def weight(self, cases: Cases) -> np.ndarray:
-        """Counts orders and not units, so that products sold by the pallet do not decide everything."""
-        return 1 / self.order_size[cases.product]
+    def weight(self, cases: Cases) -> ByCase:
+        """Turns a case's daily units into orders, so that products sold by the pallet do not decide everything."""
+        return cases.length / self.order_size[cases.series]
 
-    def foreseen(self, cases: Cases, values: np.ndarray, planned: np.ndarray) -> np.ndarray:
-        """A price driver as it could be foreseen at the origin: as planned, or else fading to its usual value.
+    def usual(self, values: BySeriesDay, half_life: float | None = None) -> BySeriesOrigin:
+        """A driver's mean over the days before each origin: by default, over the last months."""
+        usable = self.history.usable
+        return fading_ratio(values * usable, 1.0 * usable, self.panel, half_life or self.constants.level.half_lives[-1])
 
-        Training sees a product's later prices only if its forecast will.
-        """
-        usual, last = cases.at_origin(self.usual(values)), cases.at_origin(values[:, self.panel.origins - 1])
-        faded = usual + (last - usual) * PRICE_PERSISTENCE ** (cases.lead + 1)
-        return np.where(cases.on_day(planned), cases.on_day(values), faded)
+    def usual_cut(self, cut: BySeriesDay) -> BySeriesOrigin:
+        """The price cut, or discount, to expect in the long run: the usual offers, from today's regular price."""
+        plain = self.usual(cut)
+        if self.constants.prices.regular_days is None:
+            return plain
+        regular = regular_cut(cut, self.constants.prices)
+        today = self.panel.at_origins(regular)
+        # A price that fell for good looked like an offer until it was taken for regular, and will not fall again.
+        return np.minimum(today + self.usual(cut - regular), np.maximum(plain, today))
 
-    def foreseen_price_cut(self, cases: Cases) -> np.ndarray:
-        panel = self.panel
-        planned = panel.flag("price_set") if "price_set" in panel.frame else np.zeros(panel.shape, bool)
-        planned |= panel.flag("price_planned")[:, panel.now :].any(1, keepdims=True)
-        return self.foreseen(cases, self.drivers["price_cut"], planned)
-
-    def usual(self, values: np.ndarray, half_life: float = HALF_LIVES[-1]) -> np.ndarray:
-        return fading_ratio(values * self.usable, 1.0 * self.usable, self.panel, half_life)
-
-    def effect(self, cases: Cases, name: str, values: np.ndarray) -> np.ndarray:
-        """The log lift of one driver at the given values."""
-        return np.broadcast_to(self.lift.slope(name, self.panel)[:, 0], self.panel.shape[:1])[cases.product] * values
-
-    def untrended(self, cases: Cases, foreseen: Features) -> np.ndarray:
-        """Level × lift, with the drivers in `foreseen` as they were expected and not as they turned out."""
-        surprises = (
-            self.effect(cases, name, values - cases.on_day(self.drivers[name])) for name, values in foreseen.items()
-        )
-        return cases.at_origin(self.level.value) * np.exp(cases.on_day(self.log_lift) + sum(surprises))
-
-    def expected(self, cases: Cases, foreseen: Features, trend: Trend) -> np.ndarray:
-        return self.untrended(cases, foreseen) * trend.factor(cases, self.signals(cases, self.level))
-
-    def signals(self, cases: Cases, level: Level) -> Features:
-        return {name: cases.at_origin(values) for name, values in (level.signals | self._price_signals).items()}
+    def foreseen(self, cases: Cases, cut: BySeriesDay, planned: BySeriesDay) -> ByCase:
+        """A price cut, or discount, as foreseen at the origin: as planned, or else fading to the usual one."""
+        usual = cases.at_origin(self.usual_cut(cut))
+        last = cases.at_origin(self.panel.at_origins(cut))
+        faded = usual + (last - usual) * self.constants.prices.persistence ** (cases.lead + 1)
+        return np.where(cases.on_day(planned), cases.on_day(cut), faded)
 
     @cached_property
-    def _price_signals(self) -> Features:
-        cut, level = self.drivers["price_cut"], self.level
-        usual = self.usual(cut)
-        plain = np.exp(self.lift.log_lift(self.calendar, self.panel)) * self.usable
-        lifted = np.log(
-            ratio(
-                fading_ratio(level.exposure, plain, self.panel, 7),
-                fading_ratio(level.exposure, plain, self.panel, 56),
-                1.0,
-            )
-            + 1e-9
+    def price_planned(self) -> BySeriesDay:
+        """Training sees a series' later prices only if its forecast will. A scenario's prices count as planned."""
+        panel = self.panel
+        planned = panel.flag("price_set") if "price_set" in panel.frame else np.zeros(panel.shape, bool)
+        return planned | panel.flag("price_planned")[:, panel.now :].any(1, keepdims=True)
+
+    def foreseen_prices(self, cases: Cases) -> Predictors:
+        """The drivers that rest on the series' own price, as they could be foreseen."""
+        foreseen = {"price_cut": self.foreseen(cases, self.drivers["price_cut"], self.price_planned)}
+        if "promoted_price_cut" in self.drivers:
+            # Without a price plan, a promotion is expected to come with the cut that those before it had.
+            cut, promoted = self.drivers["promoted_price_cut"], self.drivers["promotion"]
+            usual = cases.at_origin(ratio(self.usual(cut), self.usual(promoted))) * cases.on_day(promoted)
+            unplanned = ~cases.on_day(self.price_planned)
+            without_promotions = self.foreseen(cases, self.drivers["price_cut"] - cut, self.price_planned)
+            foreseen["promoted_price_cut"] = np.where(unplanned, usual, cases.on_day(cut))
+            foreseen["price_cut"] = np.where(unplanned, without_promotions + usual, foreseen["price_cut"])
+        return foreseen
+
+    def effects(self, cases: Cases, foreseen: Predictors) -> Predictors:
+        """Each driver's log lift, with those in `foreseen` as they were expected and not as they turned out."""
+        return {
+            name: slopes[cases.series] * (foreseen[name] if name in foreseen else cases.on_day(self.drivers[name]))
+            for name, slopes in self.lifted.slopes.items()
+        }
+
+    def untrended(self, cases: Cases, foreseen: Predictors) -> ByCase:
+        """Level × season × lift."""
+        log_lift = cases.on_day(self.log_lift)
+        for name in sorted(foreseen.keys() & self.drivers.keys()):
+            surprise = foreseen[name] - cases.on_day(self.drivers[name])
+            log_lift = log_lift + self.lifted.slopes[name][cases.series] * surprise
+        return cases.at_origin(self.level.value) * np.exp(log_lift)
+
+    @cached_property
+    def day_shape(self) -> BySeriesDay:
+        """How offers move a period's units between its days ahead. Its mean in each period is one."""
+        if self.panel.is_daily:
+            return np.ones(self.panel.shape)
+        lift = np.exp(self.lifted.effect_of(self.lifted.known.daily_drivers))
+        shape = ratio(lift, self.panel.by_period(lift))
+        shape[:, : self.panel.now] = 1
+        return shape
+
+    def signals_of(self, level: Level) -> Signals:
+        """The signals of this level or of an attach rate, with those of recent prices."""
+        return level_signals(level, self.constants.signals) | self._offer_signals
+
+    @cached_property
+    def signals(self) -> Signals:
+        return self.signals_of(self.level)
+
+    @cached_property
+    def _offer_signals(self) -> Signals:
+        cut = self.drivers["price_cut"]
+        usual = self.usual_cut(cut)
+        without_offers = np.exp(self.log_calendar + self.log_season) * self.history.usable
+        last_week, last_months = (
+            fading_ratio(self.level.exposure, without_offers, self.panel, half_life)
+            for half_life in self.constants.signals.lift_half_lives
         )
         return {
-            "last_price_cut": cut[:, self.panel.origins - 1] - usual,
-            "recent_price_cut": self.usual(cut, HALF_LIVES[1]) - usual,
-            "recent_lift": np.clip(lifted, -1, 1),
+            "last_price_cut": self.panel.at_origins(cut) - usual,
+            "recent_price_cut": self.usual(cut, self.constants.level.half_lives[1]) - usual,
+            "recent_lift": np.clip(np.log(ratio(last_week, last_months, 1.0) + 1e-9), -1, 1),
         }
 
 
-def mean_ahead(values: np.ndarray, panel: Panel) -> np.ndarray:
-    """Each product's mean over its first four weeks on offer from the version on."""
+def fit_demand(known: Circumstances, launch_units: BySeries, seed: int) -> Demand:
+    """Learns the lift, and then the season from what that leaves."""
+    lifted = Lifted(known, fit_lift(known.history, known.calendar, known.drivers))
+    return Demand(lifted, fit_season(lifted.years, seed), launch_units)
+
+
+def mean_ahead(values: BySeriesDay, panel: Panel, days: int) -> BySeries:
+    """Each series' mean over its first `days` on offer from the version on."""
     active = panel.flag("active")[:, panel.now :]
-    active &= np.cumsum(active, axis=1) <= 28
+    active &= np.cumsum(active, axis=1) <= days
     return ratio((values[:, panel.now :] * active).sum(1), active.sum(1))
-
-
-def _share_of_day(units: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """What each product would have sold with a constant share of each day's total."""
-    return units.sum(0) * ratio(units.sum(1), usable @ units.sum(0))[:, None]

@@ -1,68 +1,79 @@
 """The built-in device forecast, which fills whatever the planners' table leaves open."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
+from arca_spark.anchor.axes import BySeriesAhead, BySeriesDay
 from arca_spark.anchor.cases import Cases, future_cases
-from arca_spark.anchor.demand import Demand
+from arca_spark.anchor.constants import Constants
+from arca_spark.anchor.demand import Demand, circumstances, fit_demand
+from arca_spark.anchor.offers import usual_strengths
 from arca_spark.anchor.panel import Panel
 from arca_spark.anchor.trend import Trend, fit_trend
-from arca_spark.runtime.columns import DEVICE_FORECASTS, ORIGIN_STEP, ORIGINS_PER_DAY, PLANNED_DEVICE_FORECASTS
+from arca_spark.runtime.columns import ORIGIN_STEP, PAST_FORECAST_WEEKS
 
-SCHEMA = {
-    **dict.fromkeys(["units", "price", "discount", "price_weight", *DEVICE_FORECASTS], "double"),
-    "from_planners": "boolean",
-}
+MOST_CASES = 40_000
+SEED = 0
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    """The anchor of a pool of devices. No model of it is stored: it is fitted anew for every version."""
+
+    demand: Demand
+    trend: Trend
+
+    def ahead(self) -> BySeriesDay:
+        """Units from the version on, and zero before it."""
+        return self._of(future_cases(self.demand.panel)) * self.demand.day_shape
+
+    def weeks_before(self, weeks: int) -> BySeriesDay:
+        """Each past day's units, as forecast from the weekly origin in whose week number `weeks` the day lies."""
+        panel = self.demand.panel
+        days = np.arange(panel.now)
+        weekly_origin = panel.now + ((days - panel.now) // ORIGIN_STEP - (weeks - 1)) * ORIGIN_STEP
+        # Sales by week or month were known only up to the last period that had ended.
+        origin = np.searchsorted(panel.origins, weekly_origin, "right") - 1
+        series, day = np.nonzero(np.broadcast_to(origin >= 0, (panel.shape[0], panel.now)))
+        return self._of(Cases(panel, series, origin[day], day))
+
+    def _of(self, cases: Cases) -> BySeriesDay:
+        demand = self.demand
+        untrended = demand.untrended(cases, demand.foreseen_prices(cases))
+        units = np.zeros(demand.panel.shape)
+        units[cases.series, cases.day] = untrended * self.trend.factor(cases, demand.signals, demand.constants.trend)
+        return units * demand.panel.flag("active")
+
+
+def fit_built_in(panel: Panel, training_days: int) -> BuiltIn:
+    constants = Constants()
+    known = circumstances(panel, constants, usual_strengths(panel), more={}, device_season=np.zeros(panel.shape))
+    demand = fit_demand(known, panel.trait("launch_units").astype(float), SEED)
+    past = demand.past(training_days).scattered(MOST_CASES, constants.trend.trained_leads, SEED)
+    untrended = demand.untrended(past, demand.foreseen_prices(past))
+    units = past.on_day(demand.units)
+    return BuiltIn(demand, fit_trend(past, demand.signals, units, untrended, demand.weight(past), constants.trend))
 
 
 def device_forecasts(days: pd.DataFrame, training_days: int) -> pd.DataFrame:
-    """Forecasts one market's devices from the version, and from each earlier origin as it could have then."""
+    """For each row of a pool of devices: its forecast from the version and from earlier origins, and its log season.
+
+    Where the rows have a planners' forecast, in a column of the same name after `planned_`, that is kept.
+    """
     panel = Panel(days)
-    planned = np.stack(
-        [panel[name] if name in days else np.full(panel.shape, np.nan) for name in PLANNED_DEVICE_FORECASTS]
-    )
-    built_in = _built_in(panel, training_days) * panel.flag("active")
-    forecasts = np.where(np.isnan(planned), built_in, planned)[:, panel.row, panel.column]
-    return days.assign(
-        # A device that has yet to sell still counts a little towards the price.
-        price_weight=(days["daily_units"] + 1e-3) * days["active"],
-        from_planners=~np.isnan(planned[:2]).all(0)[panel.row, panel.column],
-        **dict(zip(DEVICE_FORECASTS, forecasts, strict=True)),
-    )
+    built_in = fit_built_in(panel, training_days)
+    columns = {"device_forecast": built_in.ahead()}
+    columns |= {f"device_forecast_week_{weeks}": built_in.weeks_before(weeks) for weeks in PAST_FORECAST_WEEKS}
+    for name in [name for name in columns if f"planned_{name}" in days]:
+        planned = panel[f"planned_{name}"]
+        columns[name] = np.where(np.isnan(planned), columns[name], planned)
+    columns["season"] = built_in.demand.log_season
+    return pd.DataFrame({name: values[panel.row, panel.column] for name, values in columns.items()}, days.index)
 
 
-def built_in_ahead(days: pd.DataFrame, training_days: int) -> tuple[pd.Index, np.ndarray]:
-    """The devices, and their units from the version on, whatever the planners say."""
+def built_in_ahead(days: pd.DataFrame, training_days: int) -> tuple[pd.Index, BySeriesAhead]:
+    """One market's devices, and their units from the version on, whatever the planners say."""
     panel = Panel(days)
-    forecast, (demand, trend) = np.zeros(panel.shape), _fitted(panel, training_days)
-    _fill(forecast, demand, future_cases(panel), trend)
-    return panel.asins, (forecast * panel.flag("active"))[:, panel.now :]
-
-
-def _fitted(panel: Panel, training_days: int) -> tuple[Demand, Trend]:
-    demand = Demand(panel, {}, panel.trait("launch_units").to_numpy(float))
-    past = demand.past_cases(training_days)
-    untrended = demand.untrended(past, {"price_cut": demand.foreseen_price_cut(past)})
-    trend = fit_trend(
-        past, demand.signals(past, demand.level), past.on_day(demand.units), untrended, demand.weight(past)
-    )
-    return demand, trend
-
-
-def _built_in(panel: Panel, training_days: int) -> np.ndarray:
-    demand, trend = _fitted(panel, training_days)
-    forecasts = np.zeros((len(DEVICE_FORECASTS), *panel.shape))
-    _fill(forecasts[0], demand, future_cases(panel), trend)
-    for week in range(ORIGINS_PER_DAY):
-        product, day = (
-            np.mgrid[: panel.shape[0], panel.origins[0] + week * ORIGIN_STEP : panel.now].reshape(2, -1)
-            if panel.origins[0] + week * ORIGIN_STEP < panel.now
-            else np.zeros((2, 0), int)
-        )
-        origin = (day - panel.origins[0]) // ORIGIN_STEP - week
-        _fill(forecasts[week + 1], demand, Cases(panel, product, origin, day), trend)
-    return forecasts
-
-
-def _fill(forecast: np.ndarray, demand: Demand, cases: Cases, trend: Trend) -> None:
-    forecast[cases.product, cases.day] = demand.expected(cases, {"price_cut": demand.foreseen_price_cut(cases)}, trend)
+    return pd.Index(panel.trait("asin")), fit_built_in(panel, training_days).ahead()[:, panel.now :]

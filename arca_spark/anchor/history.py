@@ -1,47 +1,133 @@
-"""Cleans the history that levels are taken from: closed days out, wholesale lots trimmed."""
+"""Which past days tell of demand: closures and stock-outs are set aside, and wholesale lots trimmed."""
+
+import warnings
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import toeplitz
 
+from arca_spark.anchor.axes import BySeries, BySeriesDay
+from arca_spark.anchor.constants import HistoryConstants
 from arca_spark.anchor.panel import Panel
-from arca_spark.runtime.arrays import ratio
+from arca_spark.anchor.windows import faded, faded_both_ways, last_where, next_where, running_totals
+from arca_spark.runtime.arrays import group_totals, ratio
 
-# A day without any sale is a closure only where three such weekdays in four sell this much.
-BUSY_MARKET_UNITS = 15
-SPIKE_MULTIPLE = 2.5
-# Trimming may cost a group this share of its units. The rest is given back, spread over all days.
-TRIMMED_AT_MOST = 0.1
-LOCAL_HALF_LIFE = 14
-# A product's own noise counts as much as the group's after this many selling days.
-NOISE_PRIOR_DAYS = 5
+# Sums of whole units may be off by this much after a period's total has been spread over its days.
+_ROUNDING = 1e-3
 
 
-def usable_days(panel: Panel) -> np.ndarray:
-    """Observed days, without closures that no weekday or holiday accounts for."""
-    units, weekday = panel.daily("market_units"), panel.daily("weekday")
-    closed = np.zeros(panel.shape[1], bool)
-    for day in range(7):
-        same = (weekday == day) & ~np.isnan(units)
-        if same.any() and np.quantile(units[same], 0.25) >= BUSY_MARKET_UNITS:
-            closed |= same & (units == 0)
-    return panel.observed & ~(closed & (panel.daily("is_holiday") != 1))
+class History:
+    """A panel's sales, as far as they can be judged before any effect is known.
+
+    `usable` marks the days that count, and `sold` has their units.
+    """
+
+    def __init__(self, panel: Panel, constants: HistoryConstants) -> None:
+        self.panel = panel
+        self.constants = constants
+        self.usable = panel.observed & ~self._closed()
+        self.sold = panel.filled("units") * self.usable
+
+    def _closed(self) -> BySeriesDay:
+        """Days on which a busy market sold nothing, and no weekday or holiday accounts for it."""
+        panel = self.panel
+        units = panel.shared("market_units", "market")
+        closed = np.zeros(units.shape, bool)
+        for weekday in range(7):
+            days = panel.weekday == weekday
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                busy = np.nanquantile(units[:, days], 0.25, axis=1) >= self.constants.busy_market_units
+            closed[:, days] = busy[:, None] & (units[:, days] == 0)
+        holiday = panel.shared("is_holiday") == 1
+        return closed[panel.grouping("market").member] & ~holiday[panel.grouping("country").member]
+
+    def local_mean(self, units: BySeriesDay, exposure: BySeriesDay) -> BySeriesDay:
+        """The units to expect on each day, from the weeks on both sides of it."""
+        half_life = max(self.constants.local_half_life, 2 * self.panel.period_days.max())
+        return exposure * ratio(faded_both_ways(units, half_life), faded_both_ways(exposure, half_life))
+
+    def spike_limit(self, expected: BySeriesDay) -> BySeriesDay:
+        """The most that a day may count for."""
+        usual_day = ratio(self.sold.sum(1), (self.sold > 0).sum(1))[:, None]
+        return self.constants.spike_multiple * np.maximum(usual_day, expected)
+
+    def without_spikes(self, expected: BySeriesDay) -> BySeriesDay:
+        """The units sold, with days above the limit trimmed to it."""
+        trimmed = np.minimum(self.sold, self.spike_limit(expected))
+        market = self.panel.grouping("market").member
+        least = (1 - self.constants.trimmed_at_most) * group_totals(self.sold.sum(1), market)
+        given_back = np.maximum(ratio(least, group_totals(trimmed.sum(1), market)), 1.0)
+        return trimmed * given_back[:, None]
+
+    def noise(self, units: BySeriesDay, expected: BySeriesDay) -> BySeries:
+        """Each series' variance over its mean, from period to period: 1 for Poisson sales, more for large orders."""
+        lengths = self.panel.period_days
+        selling = (units > 0) @ (1 / lengths)
+        own = ratio((units - expected) ** 2 @ lengths, units.sum(1))
+        usual = np.where(self.fractional, own, _median(own[(selling > 1) & ~self.fractional]))
+        prior = self.constants.noise_prior_days
+        return (selling * own + prior * usual) / (selling + prior)
+
+    def order_size(self, units: BySeriesDay, expected: BySeriesDay) -> BySeries:
+        """The units in a usual purchase, judged by the noise."""
+        noise = self.noise(units, expected)
+        return np.maximum(noise, self.smallest_order)
+
+    @cached_property
+    def fractional(self) -> BySeries:
+        """Whether a series is sold by weight or the like, and not in whole units."""
+        totals = self.sold * self.panel.period_days
+        in_fractions = (np.abs(totals - np.round(totals)) > _ROUNDING).sum(1)
+        return np.asarray(2 * in_fractions > (totals > 0).sum(1))
+
+    @cached_property
+    def smallest_order(self) -> BySeries:
+        """One unit, or for goods sold in fractions a hundredth of a usual selling period."""
+        usual = ratio(self.sold @ self.panel.period_days, (self.sold > 0).sum(1))
+        return np.where(self.fractional, usual / 100, 1.0)
+
+    @cached_property
+    def silences(self) -> "Silences":
+        return Silences(self)
 
 
-def local_mean(units: np.ndarray, exposure: np.ndarray) -> np.ndarray:
-    """The units to expect on each day, from the weeks on both sides of it."""
-    near = toeplitz(0.5 ** (np.arange(units.shape[1]) / LOCAL_HALF_LIFE))
-    return exposure * ratio(units @ near, exposure @ near)
+class Silences:
+    """Runs of days without a sale that are too long to be chance, in a market that went on selling.
+
+    Only the days of such runs have values. A run that has ended was a stock-out. One that is still running may also
+    be the end of the product.
+    """
+
+    def __init__(self, history: History) -> None:
+        panel, constants = history.panel, history.constants
+        selling = history.sold > 0
+        last_sale = last_where(selling)
+        next_sale = next_where(selling)
+        market_open = panel.shared("market_units", "market")[panel.grouping("market").member] > 0
+        # A known reason for the silence is for the lift to learn.
+        on_offer = history.usable & ~panel.flag("cannot_ship") & ~panel.flag("out_of_stock")
+        chances = on_offer & (market_open | selling)
+
+        def at(values: BySeriesDay, columns: BySeriesDay) -> BySeriesDay:
+            return np.take_along_axis(values, np.maximum(columns, 0), axis=1)
+
+        local = history.local_mean(history.sold, 1.0 * chances)
+        units = history.without_spikes(local) * chances
+        half_life = max(constants.local_half_life, panel.period_days.max())
+        daily_units = ratio(faded(units, half_life), faded(1.0 * chances, half_life))
+        days_so_far = running_totals(chances)
+        # The length of the run, and the units a day before it.
+        self.days = at(days_so_far, next_sale) - at(days_so_far, last_sale + 1)
+        self.daily_units = at(daily_units, last_sale)
+        missed_orders = self.days * self.daily_units / history.order_size(units, local)[:, None]
+        # A first sale alone shows no rate from which orders could go missing.
+        established = at(np.cumsum(selling, axis=1) / panel.period_days, last_sale) >= constants.stock_out_days
+        silent = chances & ~selling & established & (self.days >= constants.stock_out_days)
+        silent &= missed_orders >= (constants.stock_out_orders or np.inf)
+        self.ended = silent & (next_sale < panel.shape[1])
+        self.running = silent & ~self.ended
+        # The column of the last sale before each day.
+        self.last_sale = last_sale
 
 
-def without_spikes(units: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Trims days that are far above both the expected units and the product's usual selling day."""
-    usual_day = ratio(units.sum(1), (units > 0).sum(1))[:, None]
-    trimmed = np.minimum(units, SPIKE_MULTIPLE * np.maximum(usual_day, expected))
-    return trimmed * max(1.0, float(ratio((1 - TRIMMED_AT_MOST) * units.sum(), trimmed.sum())))
-
-
-def noise(units: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Each product's daily variance over its mean: 1 for Poisson sales, more for large orders."""
-    days, own = (units > 0).sum(1), ratio(((units - expected) ** 2).sum(1), units.sum(1))
-    group = np.median(own[days > 1]) if (days > 1).any() else 1.0
-    return (days * own + NOISE_PRIOR_DAYS * group) / (days + NOISE_PRIOR_DAYS)
+def _median(values: np.ndarray) -> float:
+    return float(np.median(values)) if len(values) else 1.0

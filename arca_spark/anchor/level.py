@@ -3,118 +3,106 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from arca_spark.anchor.cases import Features
-from arca_spark.anchor.panel import Panel
-from arca_spark.runtime.arrays import ratio
+from arca_spark.anchor.axes import BySeries, BySeriesDay, BySeriesOrigin
+from arca_spark.anchor.changes import new_levels
+from arca_spark.anchor.constants import LevelConstants
+from arca_spark.anchor.history import History
+from arca_spark.anchor.windows import faded, fading_ratio, fading_sums
+from arca_spark.runtime.arrays import group_totals, ratio
 
-HALF_LIVES = (5, 18, 63)
-LONG_HALF_LIFE = 150
-# A history that begins with the first sale begins with an order for certain, which flatters a slow seller.
-FIRST_ORDER_DISCOUNT = 0.9
-SWING_HALF_LIFE = 4
-# A group's swing counts half when it rests on this many orders.
-SWING_PRIOR_ORDERS = 10
-# A launch reference counts as this many orders of the product's own, halving every four weeks on sale.
-LAUNCH_ORDERS = 0.3
-LIKE_ASIN_ORDERS = 5
-LAUNCH_HALF_LIFE = 28
-LUCKY_ORDERS = 2
-SETTLED_DAYS = 10
-
-
-def fading(days: int, half_life: float) -> np.ndarray:
-    """The weight of each day (a row) as seen from each day (a column). Later days have none."""
-    weights = np.concatenate([np.zeros(days - 1), 0.5 ** (np.arange(days) / half_life)])
-    return sliding_window_view(weights, days)[::-1]
-
-
-def fading_sums(values: np.ndarray, panel: Panel, half_life: float) -> np.ndarray:
-    """For each product and origin, the sum over earlier days, each halved in weight every `half_life` days."""
-    return values[:, : panel.now] @ fading(panel.now, half_life)[:, panel.origins - 1]
-
-
-def fading_ratio(numerator: np.ndarray, denominator: np.ndarray, panel: Panel, half_life: float) -> np.ndarray:
-    return ratio(fading_sums(numerator, panel, half_life), fading_sums(denominator, panel, half_life))
+# Memories are stretched for sales whose periods are longer than this many days, so that they span several.
+LONGEST_PLAIN_PERIOD = 14
 
 
 class Level:
-    """With device units in the exposure this is an attach rate; with the lift alone, plain daily units.
+    """Each series' level at each origin, in `value`.
 
-    `launch` is the level to expect of each young product before its own sales, and NaN for the others.
+    With the lift alone as `exposure` it is plain daily units, and with device units in it, an attach rate. `launch` is
+    the level to expect of each young series before its own sales, and NaN for the others.
     """
 
     def __init__(
-        self, panel: Panel, units: np.ndarray, exposure: np.ndarray, order_size: np.ndarray, launch: np.ndarray
+        self,
+        history: History,
+        units: BySeriesDay,
+        exposure: BySeriesDay,
+        order_size: BySeries,
+        launch: BySeries,
+        constants: LevelConstants,
     ) -> None:
-        self.panel, self.exposure, self.order_size = panel, exposure, order_size[:, None]
-        self.units = units * (exposure > 0)
-        product, first = np.arange(len(units)), panel.observed.argmax(1)
-        late = first > panel.observed.any(0).argmax()
-        self.units[product, first] -= late * FIRST_ORDER_DISCOUNT * np.minimum(self.units[product, first], order_size)
-        half_lives = (*HALF_LIVES, SWING_HALF_LIFE, LONG_HALF_LIFE)
-        self._units = {half_life: fading_sums(self.units, panel, half_life) for half_life in half_lives}
-        self._exposure = {half_life: fading_sums(exposure, panel, half_life) for half_life in half_lives}
-        self.rates = {half_life: ratio(self._units[half_life], self._exposure[half_life]) for half_life in half_lives}
-        self.days_seen = np.cumsum(exposure > 0, axis=1)[:, panel.origins - 1]
+        self.history = history
+        self.panel = history.panel
+        self.constants = constants
+        self.exposure = exposure
+        self.order_size = order_size[:, None]
+        self.units = self._without_first_order(units * (exposure > 0))
+        self.days_seen = self.panel.at_origins(np.cumsum(exposure > 0, axis=1))
+        self._in_stock = exposure * ~history.silences.ended
+        self.change = new_levels(self.panel, self.units, self._in_stock, order_size, constants.change_deviations)
+        self._sums: dict[float, tuple[BySeriesOrigin, BySeriesOrigin]] = {}
+
         # Averaging square roots lets a product that has gone quiet fall faster than one good week lifts it.
-        self.own = np.mean([np.sqrt(self.rates[half_life]) for half_life in HALF_LIVES], axis=0) ** 2
-        programs = np.unique(panel.trait("program").to_numpy(str), return_inverse=True)[1]
-        self.program_swing, self.group_swing = self._swing(programs), self._swing(0 * programs)
-        self.value = self.own * np.sqrt(self.program_swing * self.group_swing)
+        self.own = np.mean([np.sqrt(self.rate(half_life)) for half_life in constants.half_lives], axis=0) ** 2
+        self.program_swing = self.swing("market_program")
+        self.market_swing = self.swing("market")
+        recent = self.own * np.sqrt(self.program_swing * self.market_swing)
+        self.value = np.maximum(recent, constants.dormant_share * self.rate(constants.year_half_life))
+        # The share of the level at the version that is borrowed from the launch's reference.
         self.launch_weight = self._launch_weight(launch)
         self.value[:, -1] += self.launch_weight * (np.nan_to_num(launch) - self.value[:, -1])
 
-    def _swing(self, groups: np.ndarray) -> np.ndarray:
+    def rate(self, half_life: float) -> BySeriesOrigin:
+        """Units per exposure, with a memory of `half_life` days."""
+        return ratio(*self.sums(half_life))
+
+    def sums(self, half_life: float) -> tuple[BySeriesOrigin, BySeriesOrigin]:
+        """The faded units and exposure, without stock-outs that were over, and without the days before a new level."""
+        if half_life not in self._sums:
+            memory = half_life * max(self.panel.period_days.max() / LONGEST_PLAIN_PERIOD, 1)
+            units = self.change.forget(fading_sums(self.units, self.panel, memory), self.panel, memory)
+            exposure = self.change.forget(fading_sums(self._in_stock, self.panel, memory), self.panel, memory)
+            self._sums[half_life] = (units, exposure + self._still_silent(memory))
+        return self._sums[half_life]
+
+    def _still_silent(self, half_life: float) -> BySeriesOrigin:
+        """The faded exposure of a stock-out, at the origins within it. Until it ended, nobody knew that it was one."""
+        panel, silences = self.panel, self.history.silences
+        if not silences.ended.any():
+            return np.zeros(self.days_seen.shape)
+        silent = faded(self.exposure * silences.ended, half_life)
+        last_sale = np.maximum(panel.at_origins(silences.last_sale), 0)
+        earlier = np.take_along_axis(silent, last_sale, axis=1) * 0.5 ** ((panel.origins - 1 - last_sale) / half_life)
+        return np.maximum(panel.at_origins(silent) - earlier, 0)
+
+    def swing(self, grouping: str, half_life: float | None = None) -> BySeriesOrigin:
         """A group's last days over its members' levels. Together they see a turn sooner than each alone."""
-        members = (np.arange(groups.max() + 1)[:, None] == groups) / self.order_size.T
-        recent, usual = self._units[SWING_HALF_LIFE], self.own * self._exposure[SWING_HALF_LIFE]
-        return ((members @ recent + SWING_PRIOR_ORDERS) / (members @ usual + SWING_PRIOR_ORDERS))[groups]
-
-    def _launch_weight(self, launch: np.ndarray) -> np.ndarray:
-        named = self.panel.trait("launch_basis").to_numpy() == "like_asin"
-        trust = np.where(named, LIKE_ASIN_ORDERS, LAUNCH_ORDERS) * 0.5 ** (self.days_seen[:, -1] / LAUNCH_HALF_LIFE)
-        # Its first few orders may be luck. Further ones show that the reference was too low.
-        expected, sold = self._exposure[HALF_LIVES[1]][:, -1] * launch, self._units[HALF_LIVES[1]][:, -1]
-        orders = np.fmax(expected, sold - LUCKY_ORDERS * self.order_size[:, 0]) / self.order_size[:, 0]
-        return np.where(np.isnan(launch), 0.0, trust / (trust + orders))
-
-    def relative(self, rate: np.ndarray, reference: np.ndarray | None = None) -> np.ndarray:
-        """The log of a rate over the level, damped where both amount to less than an order a fortnight."""
-        fortnight = 14 * self.daily_exposure / self.order_size
-        return np.log((rate * fortnight + 0.1) / ((self.value if reference is None else reference) * fortnight + 0.1))
+        member, prior = self.panel.grouping(grouping).member, self.constants.swing_prior_orders
+        units, exposure = self.sums(half_life or self.constants.swing_half_life)
+        orders = group_totals(units / self.order_size, member)
+        usual_orders = group_totals(self.own * exposure / self.order_size, member)
+        return (orders + prior) / (usual_orders + prior)
 
     @cached_property
-    def daily_exposure(self) -> np.ndarray:
-        return fading_ratio(self.exposure, 1.0 * (self.exposure > 0), self.panel, HALF_LIVES[-1])
+    def daily_exposure(self) -> BySeriesOrigin:
+        """The exposure of a usual day, which turns a level into units a day."""
+        return fading_ratio(self.exposure, 1.0 * (self.exposure > 0), self.panel, self.constants.half_lives[-1])
 
-    @cached_property
-    def signals(self) -> Features:
-        """Where in its life each product seems to be at each origin. All are near zero for a steady one."""
-        short, medium, long = (self.rates[half_life] for half_life in HALF_LIVES)
-        exposed = np.cumsum(self.exposure, axis=1)
-        since_sale = (exposed - np.maximum.accumulate(exposed * (self.units > 0), axis=1))[:, self.panel.origins - 1]
-        selling = [
-            fading_ratio(1.0 * (self.units > 0), self.exposure, self.panel, h) * self.daily_exposure
-            for h in HALF_LIVES[1:]
-        ]
-        began_before = self.panel.observed[:, : self.panel.origins[0]].any(1, keepdims=True)
-        # A product has no peak before this.
-        settled = self.days_seen > SETTLED_DAYS
-        signals = {
-            "last_days_vs_level": self.relative(short),
-            "last_weeks_vs_level": self.relative(medium),
-            "last_months_vs_level": self.relative(long),
-            "last_year_vs_level": self.relative(self.rates[LONG_HALF_LIFE]),
-            "peak_vs_level": settled * self.relative(np.maximum.accumulate(medium * settled, axis=1)) / 2,
-            "program_swing": np.log(self.program_swing / self.group_swing),
-            "selling_days_trend": np.log((selling[0] + 0.01) / (selling[1] + 0.01)),
-            "orders_missed_since_last_sale": np.maximum(np.log1p(since_sale * long / self.order_size) - 1, 0),
-            "youth": np.where(began_before, 0, np.maximum(np.log(90 / (self.days_seen + 1)), 0) / 2),
-            "daily_orders": np.clip(np.log(self.value * self.daily_exposure / self.order_size + 1e-3) + 1, -3, 2) / 2,
-        }
-        # What a launch borrows from its reference says nothing about a trend of its own.
-        for values in signals.values():
-            values[:, -1] *= 1 - self.launch_weight
-        return signals
+    def _without_first_order(self, units: BySeriesDay) -> BySeriesDay:
+        """Discounts the order with which a series began, unless it was there when the history did."""
+        panel = self.panel
+        first = panel.observed.argmax(1)[:, None]
+        began_later = first > panel.observed.any(0).argmax()
+        in_first_period = panel.period_start == panel.period_start[first]
+        order = np.minimum(units, self.order_size / panel.period_days)
+        return units - began_later * in_first_period * self.constants.first_order_discount * order
+
+    def _launch_weight(self, launch: BySeries) -> BySeries:
+        constants, order_size = self.constants, self.order_size[:, 0]
+        is_named = self.panel.trait("launch_basis") == "like_asin"
+        trust = np.where(is_named, constants.like_asin_orders, constants.launch_orders)
+        trust = trust * 0.5 ** (self.days_seen[:, -1] / constants.launch_half_life)
+        sold, exposure = self.sums(constants.half_lives[1])
+        beyond_luck = sold[:, -1] - constants.lucky_orders * order_size
+        own_orders = np.fmax(exposure[:, -1] * launch, beyond_luck) / order_size
+        return np.where(np.isnan(launch), 0.0, trust / (trust + own_orders))

@@ -1,89 +1,217 @@
-"""One version of a group's daily rows as arrays with a row per product and a column per day."""
+"""One version of a pool's daily rows, as arrays with a row per series and a column per day."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from arca_spark.runtime.columns import ORIGIN_STEP
+from arca_spark.anchor.axes import ByDay, ByGroupDay, BySeries, BySeriesDay
+from arca_spark.errors import InputError, examples
+from arca_spark.runtime.columns import OCCASION_REACH, ORIGIN_STEP, SERIES
+
+# What stands in for the columns that features of output format 1 lack: a value, or the name of another column.
+_LATER_VALUES = {
+    **dict.fromkeys(["out_of_stock", "device_promotion", "device_season"], 0.0),
+    **dict.fromkeys(["days_before_feast", "days_after_feast"], OCCASION_REACH),
+    **dict.fromkeys(["promotions", "next_event", "next_feast", "last_feast"], None),
+    "period_days": 1,
+}
+_LATER_COLUMNS = {
+    "period_start": "date",
+    **dict.fromkeys(["device_forecast_week_8", "device_forecast_week_13"], "device_forecast_week_4"),
+}
+# The ways in which series belong together, and the columns that say so.
+GROUPINGS = {
+    "pool": [],
+    "country": ["country"],
+    "market": ["country", "channel"],
+    "program": ["program"],
+    "device_type": ["device_type"],
+    "product": ["asin"],
+    "market_program": ["country", "channel", "program"],
+    "series": SERIES,
+}
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The groups' names in order, and the number of each series' group."""
+
+    names: list[str]
+    member: BySeries
+
+
+class Panel:
+    """A features table in wide form. Series are in order of market and ASIN, and a day without a row is NaN.
+
+    All its markets report sales by the same periods. Where those are weeks or months, each day of a period holds an
+    equal share of its total.
+    """
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame = frame
+        self._is_format_1 = "period_days" not in frame and "period_start" not in frame
+        self._arrays: dict[tuple[str, str], np.ndarray] = {}
+        self._groupings: dict[str, Grouping] = {}
+        days = _day_numbers(self._column("date"))
+        version = _day_numbers(self._column("version").iloc[:1])[0]
+        first = min(days.min(), version - ORIGIN_STEP)
+        # The cell of each of the frame's rows.
+        self.row = self._series_numbers()
+        self.column = days - first
+        # The column of the version: history lies to its left.
+        self.now = int(version - first)
+        self.shape = (int(self.row.max()) + 1, int(self.column.max()) + 1)
+        self.dates = np.arange(first, first + self.shape[1]).astype("datetime64[D]")
+
+    def __getitem__(self, name: str) -> BySeriesDay:
+        if ("cells", name) not in self._arrays:
+            values = np.full(self.shape, np.nan)
+            values[self.row, self.column] = self._column(name).to_numpy(float, na_value=np.nan)
+            self._arrays["cells", name] = values
+        return self._arrays["cells", name]
+
+    def filled(self, name: str) -> BySeriesDay:
+        """A column of numbers, with zero for NaN."""
+        return np.where(np.isnan(self[name]), 0.0, self[name])
+
+    def flag(self, name: str) -> BySeriesDay:
+        """A column of booleans, false where there is no row."""
+        return self[name] == 1
+
+    def text(self, name: str) -> tuple[BySeriesDay, list[str]]:
+        """A column of text: each cell's place in the list of its distinct values, or -1 where it is empty."""
+        codes, texts = pd.factorize(self._column(name))
+        cells = np.full(self.shape, -1)
+        cells[self.row, self.column] = codes
+        return cells, list(texts)
+
+    def trait(self, name: str) -> BySeries:
+        """A column that is the same on all days of a series."""
+        if ("trait", name) not in self._arrays:
+            self._arrays["trait", name] = self._column(name).iloc[self._row_of_series].to_numpy()
+        return self._arrays["trait", name]
+
+    def shared(self, name: str, grouping: str = "country") -> ByGroupDay:
+        """A column of numbers that is the same for all series of a country, or a market, on a day."""
+        if (grouping, name) not in self._arrays:
+            rows = self._row_of_day(grouping)
+            values = self._column(name).iloc[rows.ravel()].to_numpy(float, na_value=np.nan)
+            self._arrays[grouping, name] = np.where(rows >= 0, values.reshape(rows.shape), np.nan)
+        return self._arrays[grouping, name]
+
+    def shared_text(self, name: str) -> ByGroupDay:
+        """A column of text that is the same within a country on a day. An empty cell is the empty string."""
+        rows = self._row_of_day("country")
+        values = self._column(name).iloc[rows.ravel()].astype(object)
+        return values.where((rows.ravel() >= 0) & values.notna(), "").to_numpy().reshape(rows.shape)
+
+    def grouping(self, name: str) -> Grouping:
+        """The series by one of GROUPINGS."""
+        if name not in self._groupings:
+            traits = [self.trait(column) for column in GROUPINGS[name]]
+            keys = ["/".join(str(trait[series]) for trait in traits) for series in range(self.shape[0])]
+            names, member = np.unique(keys, return_inverse=True)
+            self._groupings[name] = Grouping(names.tolist(), member)
+        return self._groupings[name]
+
+    @cached_property
+    def observed(self) -> BySeriesDay:
+        """Days whose units are known and say something about demand."""
+        return ~np.isnan(self["units"]) & self.flag("active")
+
+    @cached_property
+    def weekday(self) -> ByDay:
+        """Monday is 0."""
+        return pd.DatetimeIndex(self.dates).weekday.to_numpy()
+
+    @cached_property
+    def period_days(self) -> ByDay:
+        """The length of the period that holds each day."""
+        return np.nan_to_num(self.shared("period_days", "pool")[0], nan=1.0)
+
+    @cached_property
+    def is_daily(self) -> bool:
+        return bool((self.period_days == 1).all())
+
+    @cached_property
+    def period_start(self) -> ByDay:
+        """The column in which each day's period starts, or zero if that is before the first."""
+        columns, rows = np.arange(self.shape[1]), self._row_of_day("pool")[0]
+        if self.is_daily:
+            return columns
+        starts = _day_numbers(self._column("period_start").iloc[rows]) - self.dates[0].astype(int)
+        return np.where(rows >= 0, np.maximum(starts, 0), columns)
+
+    def by_period(self, values: np.ndarray, whole: bool = False) -> np.ndarray:
+        """Gives each day, along the last axis, the mean of its period.
+
+        With `whole`, the days of a period that lie outside the panel count as zero.
+        """
+        if self.is_daily:
+            return values
+        starts, period, days = np.unique(self.period_start, return_inverse=True, return_counts=True)
+        sums = np.add.reduceat(values, starts, axis=-1, dtype=float)
+        return (sums / (self.period_days[starts] if whole else days))[..., period]
+
+    @cached_property
+    def origins(self) -> np.ndarray:
+        """The columns from which models look ahead: every week or longer period, and last the version."""
+        if self.is_daily:
+            return np.arange(self.now % ORIGIN_STEP or ORIGIN_STEP, self.now + 1, ORIGIN_STEP)
+        starts = np.unique(self.period_start)
+        return np.append(starts[(starts > 0) & (starts < self.now)], self.now)
+
+    def at_origins(self, values: np.ndarray) -> np.ndarray:
+        """The last day before each origin."""
+        return values[..., self.origins - 1]
+
+    def _column(self, name: str) -> pd.Series:
+        if self._is_format_1 and name not in self.frame and name in _LATER_COLUMNS:
+            return self._column(_LATER_COLUMNS[name])
+        if self._is_format_1 and name not in self.frame and name in _LATER_VALUES:
+            return pd.Series(np.full(len(self.frame), _LATER_VALUES[name]))
+        require_columns(self.frame, [name])
+        return self.frame[name]
+
+    def _series_numbers(self) -> np.ndarray:
+        key = np.zeros(len(self.frame), int)
+        for name in SERIES:
+            codes, distinct = pd.factorize(self._column(name))
+            rank = np.argsort(np.argsort(np.asarray(distinct, dtype=object)))
+            key = key * len(distinct) + rank[codes]
+        return pd.factorize(key, sort=True)[0]
+
+    def _row_of_day(self, grouping: str) -> ByGroupDay:
+        """One of the frame's rows for each group and day, or -1."""
+        if ("rows", grouping) not in self._arrays:
+            groups = self.grouping(grouping)
+            rows = np.full((len(groups.names), self.shape[1]), -1)
+            rows[groups.member[self.row], self.column] = np.arange(len(self.frame))
+            self._arrays["rows", grouping] = rows
+        return self._arrays["rows", grouping]
+
+    @cached_property
+    def _row_of_series(self) -> BySeries:
+        rows = np.zeros(self.shape[0], int)
+        rows[self.row] = np.arange(len(self.frame))
+        return rows
+
+
+def require_columns(frame: pd.DataFrame, names: list[str]) -> None:
+    if missing := [name for name in names if name not in frame]:
+        raise InputError(
+            f"The features have no column {examples(missing)}. Pass the whole table that `arca features` publishes."
+        )
+
+
+def last_days(frame: pd.DataFrame, days: int) -> pd.DataFrame:
+    """The rows of one version's features, without those more than `days` before it."""
+    age = _day_numbers(frame["version"].iloc[:1])[0] - _day_numbers(frame["date"])
+    return frame if age.max() <= days else frame[age <= days]
 
 
 def _day_numbers(dates: pd.Series) -> np.ndarray:
     codes, distinct = pd.factorize(dates)
     return pd.to_datetime(distinct).to_numpy().astype("datetime64[D]").astype(int)[codes]
-
-
-class Panel:
-    """The order of the frame's rows does not matter, and days without a row are NaN."""
-
-    def __init__(self, frame: pd.DataFrame) -> None:
-        self.frame = frame
-        self.row, asins = pd.factorize(frame["asin"], sort=True)
-        self.asins = pd.Index(np.asarray(asins, dtype=object))
-        days, version = _day_numbers(frame["date"]), _day_numbers(frame["version"].iloc[:1])[0]
-        first = min(days.min(), version - ORIGIN_STEP)
-        self.column = days - first
-        # The column of the version: history lies to its left.
-        self.now = int(version - first)
-        self.shape = (len(self.asins), int(self.column.max()) + 1)
-        self.dates = np.arange(first, first + self.shape[1]).astype("datetime64[D]")
-        self._arrays: dict[str, np.ndarray] = {}
-        self._traits: dict[str, pd.Series] = {}
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._arrays:
-            self._arrays[name] = np.full(self.shape, np.nan)
-            self._arrays[name][self.row, self.column] = self.frame[name].to_numpy(float, na_value=np.nan)
-        return self._arrays[name]
-
-    def filled(self, name: str) -> np.ndarray:
-        return np.where(np.isnan(self[name]), 0.0, self[name])
-
-    def flag(self, name: str) -> np.ndarray:
-        return self[name] == 1
-
-    def daily(self, name: str) -> np.ndarray:
-        """A column that is the same for all products on a day."""
-        key = f"daily {name}"
-        if key not in self._arrays:
-            rows = self._row_of_day
-            values = self.frame[name].iloc[rows].to_numpy(float, na_value=np.nan)
-            self._arrays[key] = np.where(rows >= 0, values, np.nan)
-        return self._arrays[key]
-
-    def daily_text(self, name: str) -> np.ndarray:
-        values = self.frame[name].iloc[self._row_of_day]
-        return values.astype(object).where((self._row_of_day >= 0) & values.notna(), None).to_numpy()
-
-    def trait(self, name: str) -> pd.Series:
-        """A column that is the same on all days of a product."""
-        if name not in self._traits:
-            self._traits[name] = self.frame[name].iloc[self._row_of_product].set_axis(self.asins)
-        return self._traits[name]
-
-    def text_ahead(self, name: str) -> np.ndarray:
-        values = np.full(self.shape, None, object)
-        values[self.row, self.column] = self.frame[name].to_numpy(object)
-        return values[:, self.now :]
-
-    @cached_property
-    def origins(self) -> np.ndarray:
-        """Weekly columns up to the version, which is the last."""
-        return np.arange(self.now % ORIGIN_STEP or ORIGIN_STEP, self.now + 1, ORIGIN_STEP)
-
-    @cached_property
-    def observed(self) -> np.ndarray:
-        """Days whose units are known and say something about demand."""
-        return ~np.isnan(self["units"]) & self.flag("active")
-
-    @cached_property
-    def _row_of_day(self) -> np.ndarray:
-        rows = np.full(self.shape[1], -1)
-        rows[self.column] = np.arange(len(self.frame))
-        return rows
-
-    @cached_property
-    def _row_of_product(self) -> np.ndarray:
-        rows = np.zeros(self.shape[0], int)
-        rows[self.row] = np.arange(len(self.frame))
-        return rows

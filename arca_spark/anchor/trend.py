@@ -7,62 +7,91 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arca_spark.anchor.cases import Cases, Features
-from arca_spark.runtime.columns import ORIGIN_STEP, ORIGINS_PER_DAY, TRAINED_LEADS
+from arca_spark.anchor.axes import ByCase
+from arca_spark.anchor.cases import Cases
+from arca_spark.anchor.constants import TrendConstants
+from arca_spark.anchor.signals import Signals
+from arca_spark.learning.poisson import fit_poisson
+from arca_spark.learning.stored import unknown_feature
+from arca_spark.runtime.columns import ORIGIN_STEP
 
-RIDGE = 20
-NEWTON_STEPS = 4
-LOG_LIMIT = 2.0
-# One year holds few swings of the whole market, so only this share of each is trusted to come again.
-COMMON_SWING_KEPT = 0.2
-_BY_LEAD = ("last_days_vs_level", "last_weeks_vs_level", "last_months_vs_level", "last_year_vs_level")
+# A level's error lasts for weeks, so cases are worth far less than their number. Hence the firm prior.
+RIDGE = 1000
+COMMON_SWING_PRIOR_ORDERS = 5
+_BY_LEAD = (
+    "last_days_vs_level",
+    "last_weeks_vs_level",
+    "last_months_vs_level",
+    "last_year_vs_level",
+    "orders_missed_since_last_sale",
+    "daily_orders",
+    "youth",
+    "new_level",
+)
 _FALLS = ("last_days_vs_level", "last_year_vs_level")
 _BY_SIZE = (*_FALLS, "youth", "peak_vs_level", "orders_missed_since_last_sale")
 
 
 @dataclass
 class Trend:
+    """The weight of each term in the log of the factor by which a level moves."""
+
     weights: dict[str, float]
 
-    def factor(self, cases: Cases, signals: Features) -> np.ndarray:
-        terms = _terms(cases, signals)
-        total = sum((weight * terms[name] for name, weight in self.weights.items()), np.zeros(len(cases)))
-        return np.exp(np.clip(total, -2 * LOG_LIMIT, LOG_LIMIT))
+    def factor(self, cases: Cases, signals: Signals, constants: TrendConstants) -> ByCase:
+        steady, growing = _terms(signals)
+        for name in self.weights.keys() - steady.keys() - growing.keys():
+            raise unknown_feature(name)
+
+        def total(terms: Signals) -> ByCase:
+            return cases.at_origin(np.sum([self.weights.get(name, 0.0) * terms[name] for name in terms], axis=0))
+
+        log_factor = total(steady) + total(growing) * _distance(cases, constants)
+        return np.exp(np.clip(log_factor, *constants.log_range))
 
 
-def common_swing(cases: Cases, units: np.ndarray, expected: np.ndarray, weight: np.ndarray, kept: float) -> np.ndarray:
-    """The part of each week's market-wide surprise that models should not learn from."""
-    week = cases.origin * ORIGINS_PER_DAY + cases.lead // ORIGIN_STEP
-    surprise = (np.bincount(week, units * weight) + 5) / (np.bincount(week, expected * weight) + 5)
-    return surprise[week] ** (1 - kept)
-
-
-def fit_trend(cases: Cases, signals: Features, units: np.ndarray, expected: np.ndarray, weight: np.ndarray) -> Trend:
+def fit_trend(
+    cases: Cases, signals: Signals, units: ByCase, expected: ByCase, weight: ByCase, constants: TrendConstants
+) -> Trend:
+    """Learns what the given signals, at an origin, said about `units` over those `expected` without a trend."""
     if not len(cases):
         return Trend({})
-    terms = _terms(cases, signals)
-    x, expected = (
-        np.stack(list(terms.values())),
-        expected * common_swing(cases, units, expected, weight, COMMON_SWING_KEPT),
-    )
+    steady, growing = _terms(signals)
+    distance = _distance(cases, constants)
+    terms = [cases.at_origin(values) for values in steady.values()]
+    terms += [cases.at_origin(values) * distance for values in growing.values()]
+    expected = expected * common_swing(cases, units, expected, weight)
     # A day that is a case for several origins is still one observation.
-    weight = weight * ORIGINS_PER_DAY / cases.overlap
-    weights = np.zeros(len(x))
-    for _ in range(NEWTON_STEPS):
-        fitted = expected * np.exp(np.clip(weights @ x, -2 * LOG_LIMIT, LOG_LIMIT))
-        scaled = x * np.sqrt(fitted * weight)
-        curvature = scaled @ scaled.T + RIDGE * np.eye(len(x))
-        step = np.linalg.solve(curvature, x @ ((units - fitted) * weight) - RIDGE * weights)
-        weights += step / max(1.0, np.abs(step).max())
-    return Trend(dict(zip(terms, weights.tolist(), strict=True)))
+    weights = fit_poisson(np.array(terms), units, expected, weight / cases.overlap, RIDGE, 0, constants.log_range)
+    return Trend(dict(zip([*steady, *growing], weights.tolist(), strict=True)))
 
 
-def _terms(cases: Cases, signals: Features) -> Features:
-    lead = np.minimum(cases.lead, TRAINED_LEADS - 1) / TRAINED_LEADS - 0.5
-    return {
-        **signals,
-        **{f"{name} by lead": signals[name] * lead for name in _BY_LEAD},
-        **{f"{name} by size": signals[name] * signals["daily_orders"] for name in _BY_SIZE},
-        **{f"{name} below zero": np.minimum(signals[name], 0) for name in _FALLS},
-        "lead": lead,
-    }
+def common_swing(cases: Cases, units: ByCase, expected: ByCase, weight: ByCase) -> ByCase:
+    """The factor by which all other series of the pool missed, in each case's week from its origin.
+
+    A history holds too few such swings to learn them: a model would take a summer for a rule.
+    """
+    week = cases.lead // ORIGIN_STEP * len(cases.panel.origins) + cases.origin
+
+    def of_others(orders: ByCase) -> ByCase:
+        return np.bincount(week, orders)[week] - np.bincount(cases.week, orders)[cases.week]
+
+    prior = COMMON_SWING_PRIOR_ORDERS
+    return (np.maximum(of_others(units * weight), 0) + prior) / (np.maximum(of_others(expected * weight), 0) + prior)
+
+
+def _terms(signals: Signals) -> tuple[Signals, Signals]:
+    """The terms that are the same at every lead, and those that are multiplied by the distance."""
+    steady = dict(signals)
+    growing = {f"{name} by lead": signals[name] for name in _BY_LEAD if name in signals}
+    if "daily_orders" in signals:
+        steady |= {f"{name} by size": signals[name] * signals["daily_orders"] for name in _BY_SIZE}
+        steady |= {f"{name} below zero": np.minimum(signals[name], 0) for name in _FALLS}
+        growing["lead"] = np.ones(signals["daily_orders"].shape)
+    return steady, growing
+
+
+def _distance(cases: Cases, constants: TrendConstants) -> ByCase:
+    """The lead, from -0.5 at the origin to 0.5 at the furthest that was learned."""
+    share = np.minimum(cases.lead, constants.trained_leads - 1) / constants.trained_leads
+    return share**constants.lead_power - 0.5

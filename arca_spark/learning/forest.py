@@ -52,7 +52,13 @@ class Forest:
 
 
 def fit_forest(
-    x: np.ndarray, target: np.ndarray, weight: np.ndarray, fold: np.ndarray, settings: ForestSettings, seed: int
+    x: np.ndarray,
+    target: np.ndarray,
+    weight: np.ndarray,
+    fold: np.ndarray,
+    settings: ForestSettings,
+    seed: int,
+    most_rows: float = np.inf,
 ) -> Forest:
     from sklearn import config_context
     from sklearn.tree import DecisionTreeRegressor
@@ -63,7 +69,7 @@ def fit_forest(
         for number in left_out:
             pool = np.flatnonzero(fold != number) if (fold != number).any() else np.arange(len(x))
             rows, repeats = np.unique(
-                random.choice(pool, max(1, int(len(pool) * settings.max_samples))), return_counts=True
+                random.choice(pool, max(1, int(min(len(pool) * settings.max_samples, most_rows)))), return_counts=True
             )
             tree = DecisionTreeRegressor(
                 min_samples_leaf=settings.min_leaf, max_features=settings.max_features, random_state=random

@@ -6,67 +6,73 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from arca_spark.runtime.columns import TRAINED_LEADS
-
 MOST_ROWS = 8000
-# The logs of the five terms where there are no errors to learn from, and how firmly that is held.
+# The logs of the five terms where there are no errors to learn from, how firmly that is held, and their bounds.
 _PRIOR = np.log([1.0, 0.15, 0.15, 0.04, 0.04])
 _PRIOR_SPREAD = 1.5
-# The squared relative error of a forecast that rests wholly on another product.
-LAUNCH_VARIANCE = 0.5
+_BOUNDS = [(-1, 0.5), *[(-8, 4)] * 4]
+# Errors of nearby days and of one market go together, so this many rows count as one.
+_ROWS_PER_OBSERVATION = 4
+_SMALLEST_MEAN = 1e-3
 
 
 @dataclass
 class Spread:
-    """variance = mean × (noise^a + b + c × reach) + mean² × (d + e × reach).
+    """variance = mean × (noise^a + b + c × reach) + mean² × (d + e × reach), with a to e in `terms`.
 
-    `noise` is the product's own daily variance over its mean, and `reach` the lead or window in days.
+    `noise` is the series' own variance over its mean, and `reach` the lead or window over `reach_days`.
     """
 
     terms: list[float]
+    # The squared relative error of a forecast that rests wholly on another product.
+    launch_variance: float = 0.5
+    reach_days: float = 28
+    # A series with less noise than this, such as a standing order, is spared the pool's errors in proportion.
+    steady_noise: float = 0.5
 
     def variance(self, mean: np.ndarray, noise: np.ndarray, reach: np.ndarray, launch_weight: np.ndarray) -> np.ndarray:
-        shared = sum(term * each for term, each in zip(self.terms[1:], _shared(mean, noise, reach), strict=True))
-        return mean * (_own(noise, self.terms[0]) + shared) + LAUNCH_VARIANCE * launch_weight * mean**2
+        """`reach` is in days. The arrays need only broadcast against each other."""
+        shared = sum(term * each for term, each in zip(self.terms[1:], self.shared(mean, noise, reach), strict=True))
+        return mean * (self.own(noise, self.terms[0]) + shared) + self.launch_variance * launch_weight * mean**2
+
+    def own(self, noise: np.ndarray, power: float) -> np.ndarray:
+        """What a series' own noise adds to the variance over the mean. Anything near Poisson counts as Poisson."""
+        return np.where(noise > 1, np.maximum(noise, 1) ** power, np.minimum(noise / self.steady_noise, 1))
+
+    def shared(self, mean: np.ndarray, noise: np.ndarray, reach: np.ndarray) -> list[np.ndarray]:
+        """What each of the terms b to e multiplies in the variance over the mean."""
+        share = np.minimum(noise / self.steady_noise, 1)
+        distance = reach / self.reach_days
+        return [share, share * distance, share * mean, share * mean * distance]
 
 
 def default_spread() -> Spread:
     return Spread(np.exp(_PRIOR).tolist())
 
 
-def _own(noise: np.ndarray, power: float) -> np.ndarray:
-    return np.where(noise > 1, np.maximum(noise, 1) ** power, np.minimum(2 * noise, 1))
-
-
-def _shared(mean: np.ndarray, noise: np.ndarray, reach: np.ndarray) -> list[np.ndarray]:
-    """What the terms b to e each add to the variance over the mean."""
-    # A product steadier than Poisson, such as a standing order, is spared the group's errors in proportion.
-    steadiness, reach = np.minimum(noise / 0.5, 1), reach / TRAINED_LEADS
-    return [steadiness, steadiness * reach, steadiness * mean, steadiness * mean * reach]
-
-
 def fit_spread(units: np.ndarray, mean: np.ndarray, noise: np.ndarray, reach: np.ndarray) -> Spread:
-    """Maximises the negative binomial likelihood, with each row weighted by the root of its size."""
+    """Maximises the negative binomial likelihood of `units`, with each row weighted by the root of its orders."""
     from scipy import optimize
 
-    rows = np.flatnonzero((mean > 1e-3) & (noise > 0.5))
+    form = default_spread()
+    rows = np.flatnonzero((mean > _SMALLEST_MEAN) & (noise > form.steady_noise))
     rows = np.random.default_rng(0).permutation(rows)[:MOST_ROWS]
     units, mean, noise, reach = units[rows], mean[rows], noise[rows], reach[rows]
     weight = np.sqrt(mean / noise)
-    weight *= len(rows) / max(weight.sum(), 1e-9) / 4
-    shared, log_noise = np.array(_shared(mean, noise, reach)), np.log(np.maximum(noise, 1))
+    weight *= len(rows) / max(weight.sum(), 1e-9) / _ROWS_PER_OBSERVATION
+    shared = np.array(form.shared(mean, noise, reach))
+    log_noise = np.log(np.maximum(noise, 1))
 
-    def loss(log_terms: np.ndarray) -> tuple[float, np.ndarray]:
-        terms, surprise = np.exp(log_terms), (log_terms - _PRIOR) / _PRIOR_SPREAD
-        own = _own(noise, terms[0])
+    def loss_and_gradient(log_terms: np.ndarray) -> tuple[float, np.ndarray]:
+        terms = np.exp(log_terms)
+        surprise = (log_terms - _PRIOR) / _PRIOR_SPREAD
+        own = form.own(noise, terms[0])
         likelihood, slope = _log_likelihood(units, mean, own - 1 + terms[1:] @ shared)
         pull = np.vstack([own * log_noise, shared]) @ (weight * slope) * terms
         return float(surprise @ surprise / 2 - weight @ likelihood), surprise / _PRIOR_SPREAD - pull
 
-    bounds = [(-1, 0.5), *[(-8, 4)] * 4]
-    best = optimize.minimize(
-        loss, _PRIOR, method="L-BFGS-B", jac=True, bounds=bounds, options={"maxiter": 25, "ftol": 1e-6}
-    )
+    options = {"maxiter": 25, "ftol": 1e-6}
+    best = optimize.minimize(loss_and_gradient, _PRIOR, method="L-BFGS-B", jac=True, bounds=_BOUNDS, options=options)
     return Spread(np.exp(best.x).tolist())
 
 

@@ -1,10 +1,12 @@
-"""NumPy arrays as fields of a stored model: a type, a shape and numbers, never objects."""
+"""What stored models are made of, and what is said when one cannot be honoured."""
 
 import base64
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
+
+from arca_spark.errors import InputError
 
 
 def _encode(array: np.ndarray) -> dict[str, str]:
@@ -17,4 +19,12 @@ def _decode(stored: dict[str, Any]) -> np.ndarray:
     return np.frombuffer(base64.b64decode(stored["data"]), stored["type"])
 
 
+# A flat array as a field of a stored model: a type and numbers, never objects.
 Vector = Annotated[np.ndarray, PlainValidator(_decode), PlainSerializer(_encode)]
+
+
+def unknown_feature(name: str) -> InputError:
+    return InputError(
+        f"A stored model uses the feature {name!r}, which this release does not make. "
+        "Upgrade arca-spark, or train the model again."
+    )

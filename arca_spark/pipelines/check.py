@@ -5,8 +5,7 @@ from datetime import date
 
 from arca_spark.errors import Findings
 from arca_spark.forecasters.accessories.featuring import features_for
-from arca_spark.forecasters.accessories.pools import training_pools
-from arca_spark.forecasters.accessories.training import refuse_huge_pools
+from arca_spark.forecasters.accessories.pools import refuse_huge_pools, training_pools
 from arca_spark.pipelines.job import checked_input, started_spark
 from arca_spark.runtime.columns import MARKET
 from arca_spark.runtime.progress import Progress
@@ -51,7 +50,7 @@ def run_check(folder: str, settings: Settings, progress: Progress, version: date
 
 def _scope(inputs: Inputs, version: date, settings: Settings, found: Findings) -> str:
     series = features_for(inputs, [version], settings, found).accessories
-    refuse_huge_pools(training_pools(series, settings.model), settings)
+    refuse_huge_pools(training_pools(series, settings.model), series, settings)
     series = series[~(series["end_date"] < series["version"])]
     markets = series.groupby(MARKET).ngroups
     return f"Version {version} would forecast {len(series):,} accessory series in {markets} market(s)."

@@ -30,7 +30,9 @@ def stored_models(job: Job, source: str, version: date) -> DataFrame:
         with tempfile.TemporaryDirectory() as scratch:
             download_models(job.store, source, Path(scratch, "models"))
             table, _, trained = read_model_folder(Path(scratch, "models"))
-        models = local_frame(job.output.spark, table, {"model_id": "int"} | MODELS_SCHEMA)
+        # Models of format 1 lack the later columns.
+        columns = {name: kind for name, kind in MODELS_SCHEMA.items() if name in table}
+        models = local_frame(job.output.spark, table, {"model_id": "int"} | columns)
     if trained > version:
         raise InputError(
             f"The models of {trained} have seen sales that version {version} must not know. "

@@ -6,13 +6,7 @@ VERSION_MARKET = ["version", *MARKET]
 VERSION_SERIES = ["version", *SERIES]
 
 # Models learn from forecasts as they would have been made at weekly origins before the version.
-# Every day of history lies in the first four weeks of four such origins, and has a column for each.
 ORIGIN_STEP = 7
-ORIGINS_PER_DAY = 4
-TRAINED_LEADS = ORIGIN_STEP * ORIGINS_PER_DAY
-PAST_DEVICE_FORECASTS = [f"device_forecast_week_{week + 1}" for week in range(ORIGINS_PER_DAY)]
-DEVICE_FORECASTS = ["device_forecast", *PAST_DEVICE_FORECASTS]
-PLANNED_DEVICE_FORECASTS = [f"planned_{name}" for name in DEVICE_FORECASTS]
 # A past day has the device forecasts of the origins in whose 1st, 2nd, ... week it lies.
 PAST_FORECAST_WEEKS = (1, 2, 3, 4, 8, 13)
 DEVICE_FORECAST_WEEKS = {f"device_forecast_week_{week}": week for week in PAST_FORECAST_WEEKS}

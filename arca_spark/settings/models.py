@@ -6,14 +6,14 @@ from pydantic import Field, field_validator
 
 from arca_spark.settings.section import Days, Section
 
-Level = Literal["program", "device_type", "market"]
+ModelLevel = Literal["program", "device_type", "market"]
 
 
 class ForestSettings(Section):
-    level: Level = "program"
-    """One model per program, device_type or market (always within a market)."""
-    trees: int = Field(default=6, ge=1, le=2000)
-    """Trees in the Random Forest."""
+    level: ModelLevel = "program"
+    """One model per program or device_type, or per market, which is then trained on its own."""
+    trees: int = Field(default=6, ge=0, le=2000)
+    """Trees in the Random Forest. 0 switches it off."""
     min_leaf: int = Field(default=40, ge=1)
     """The fewest training rows in a leaf."""
     max_features: float = Field(default=0.4, gt=0, le=1)
@@ -47,13 +47,13 @@ class OutlierSettings(Section):
 class DirectSettings(Section):
     """The XGBoost model that forecasts accessory units without an attach rate."""
 
-    level: Level = "market"
-    """One model per program, device_type or market (always within a market)."""
-    rounds: int = Field(default=20, ge=1, le=5000)
-    """Boosting rounds."""
-    depth: int = Field(default=4, ge=1, le=16)
+    level: ModelLevel = "market"
+    """One model per program or device_type. market is one for the whole pool."""
+    rounds: int = Field(default=100, ge=0, le=5000)
+    """Boosting rounds. 0 switches the trees off."""
+    depth: int = Field(default=5, ge=1, le=16)
     """The depth of each tree."""
-    learning_rate: float = Field(default=0.19, gt=0, le=1)
+    learning_rate: float = Field(default=0.08, gt=0, le=1)
     """The step of each round."""
 
 
@@ -61,13 +61,13 @@ class ModelSettings(Section):
     """The accessory models."""
 
     recipe: Literal["anchored", "paper"] = "anchored"
-    """anchored learns lifts over each product's recent level. paper follows the publication to the letter."""
+    """anchored starts from each product's level, season and lift. paper follows the publication to the letter."""
     attach_rate: AttachRateSettings = AttachRateSettings()
     outliers: OutlierSettings = OutlierSettings()
     residual: ResidualSettings = ResidualSettings()
     direct: DirectSettings = DirectSettings()
-    pool_size: int = Field(default=200, ge=1)
-    """A market with more accessories is trained as several pools of whole programs, in parallel."""
+    pool_size: int = Field(default=600, ge=1)
+    """About the most series that are trained together. A pool holds whole programs, in all their markets."""
     max_fallback_share: float = Field(default=0.2, ge=0, le=1)
     """The job fails if groups whose model failed hold more than this share of recent units."""
     seed: int = Field(default=0, ge=0, lt=2**31)

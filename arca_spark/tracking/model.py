@@ -9,7 +9,8 @@ import pandas as pd
 
 from arca_spark import __version__
 from arca_spark.errors import InputError
-from arca_spark.forecasters.accessories.worker import PoolJob, forecast_without_spark
+from arca_spark.forecasters.accessories.without_spark import forecast_without_spark
+from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.runtime.redaction import redact
 from arca_spark.tables.publish.model_files import read_model_folder
 from arca_spark.tracking.store import Store, import_mlflow

@@ -2,14 +2,14 @@
 
 import json
 import zlib
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from arca_spark.errors import InputError
-from arca_spark.forecasters.accessories import archive
-from arca_spark.forecasters.accessories import model as arca
+from arca_spark.forecasters.accessories import archive, worker
 from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.settings import Settings, load_settings
 from tests import planted
@@ -114,7 +114,7 @@ def test_a_horizon_of_one_day_starts_like_a_longer_one():
 
 
 def test_a_failing_model_falls_back_to_the_28_day_mean(monkeypatch):
-    monkeypatch.setattr(arca, "fit", lambda *_: 1 / 0)
+    monkeypatch.setattr(worker, "train", lambda *_: 1 / 0)
     frame = planted.features()
     tables = PoolJob(Settings()).train(frame)
     rows = tables["forecasts"]
@@ -126,15 +126,56 @@ def test_a_failing_model_falls_back_to_the_28_day_mean(monkeypatch):
     assert json.loads(tables["reports"]["report"].iloc[0])["error"].startswith("ZeroDivisionError")
 
 
+@cache
+def stored_model():
+    return planted.run(planted.features(days=90), **SMALL)["models"]["model"].iloc[0]
+
+
 def tampered(change):
-    stored = json.loads(zlib.decompress(planted.run(planted.features(days=90), **SMALL)["models"]["model"].iloc[0]))
+    stored = json.loads(zlib.decompress(stored_model()))
     change(stored)
     return zlib.compress(json.dumps(stored).encode())
 
 
 def test_a_model_of_a_later_format_asks_for_an_upgrade():
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
-        archive.load(tampered(lambda stored: stored.update(format=2)))
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
+        archive.load(tampered(lambda stored: stored.update(format=3)))
+
+
+def renamed(mapping, old, new):
+    mapping[new] = mapping.pop(old)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda model: model["direct"]["inputs"]["market"].__setitem__(0, "moon_phase"),
+        lambda model: model["attach_rate"]["inputs"]["cases"].__setitem__(0, "moon_phase"),
+        lambda model: model["residual"]["stage"]["inputs"]["cases"].__setitem__(0, "moon_phase=full"),
+        lambda model: renamed(model["anchors"]["lift"]["effects"], "price_cut", "moon_phase"),
+        lambda model: renamed(model["anchors"]["rate_trend"]["weights"], "youth", "moon_phase"),
+        lambda model: renamed(model["anchors"]["season"]["weights"], "devices", "moon_phase"),
+    ],
+)
+def test_a_feature_that_a_stored_model_names_and_the_code_does_not_make_is_an_error(change):
+    with pytest.raises(InputError, match=r"uses the feature 'moon_phase.*train the model again"):
+        PoolJob(Settings()).score(planted.features(days=90), tampered(lambda stored: change(stored["model"])))
+
+
+def test_a_stored_model_forecasts_by_its_own_constants_and_not_by_todays():
+    def forecast(change):
+        return PoolJob(Settings()).score(planted.features(days=90), tampered(change))["forecasts"]["forecast"]
+
+    other_memory = forecast(
+        lambda stored: stored["model"]["anchors"]["constants"]["level"].update(half_lives=[1, 2, 3])
+    )
+    assert np.abs(other_memory / forecast(lambda stored: None) - 1).max() > 0.02
+
+
+@pytest.mark.parametrize("column", ["discount", "units", "days_before_holiday", "launch_units"])
+def test_features_without_a_column_are_refused_and_do_not_fall_back(column):
+    with pytest.raises(InputError, match=f"no column '{column}'"):
+        PoolJob(Settings()).score(planted.features(days=90).drop(columns=column), stored_model())
 
 
 def test_a_stored_array_of_objects_is_refused():

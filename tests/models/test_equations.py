@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from arca_spark.anchor.constants import HistoryConstants
 from arca_spark.anchor.panel import Panel
 from arca_spark.forecasters.accessories.recipes.paper import Paper
 from arca_spark.forecasters.accessories.stages.attach_rate import attach_rate
@@ -36,7 +37,7 @@ def test_equation_7_replaces_only_outliers():
 def test_paper_recipe_judges_by_the_mean_and_replaces_by_the_median_of_the_last_120_days():
     frame = planted.features(products=1, days=200).assign(device_units=10.0)
     frame.loc[planted.days(frame, -200, -1), "units"] = [9.0] * 80 + [1.0] * 70 + [4.0] * 50
-    recipe = Paper(Panel(frame), OutlierSettings())
+    recipe = Paper(Panel(frame), OutlierSettings(), HistoryConstants())
     assert recipe.average == pytest.approx([(0.9 * 80 + 0.1 * 70 + 0.4 * 50) / 200])
     assert recipe.median == pytest.approx([0.1])
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from arca_spark.anchor.demand import Demand
-from arca_spark.anchor.level import fading_sums
 from arca_spark.anchor.panel import Panel
+from arca_spark.anchor.windows import fading_sums
+from arca_spark.forecasters.accessories.recipes.anchored import fit_anchored
+from arca_spark.settings.models import ModelSettings
 from tests import planted
 
 
@@ -22,11 +23,9 @@ def test_planted_effects_are_recovered_under_a_steep_life_cycle():
     age = (frame["date"] - planted.VERSION).dt.days + 300
     frame["units"] = (frame["units"] * 4 * np.exp(-age / 150) * np.where(frame["weekday"] == 5, 1.5, 1)).round()
     panel = Panel(frame)
-    drivers = {
-        "devices": np.log(panel.filled("device_units") + 0.5),
-        "sibling_discount": panel.filled("sibling_discount_mean"),
-    }
-    effects = Demand(panel, drivers, np.full(12, np.nan)).lift.effects
+    names = ["price_cut", "devices", "sibling_discount", "weekday=5", "weekday=2"]
+    slopes = fit_anchored(panel, ModelSettings(), 365).anchors.lift.slopes(names, panel)
+    effects = dict(zip(names, slopes.mean(0), strict=True))
     assert effects["price_cut"] == pytest.approx(planted.ELASTICITY, abs=0.15)
     assert effects["devices"] == pytest.approx(1, abs=0.1)
     assert effects["sibling_discount"] == pytest.approx(planted.CANNIBALISATION, abs=0.5)

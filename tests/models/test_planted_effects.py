@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from arca_spark.runtime.columns import PAST_DEVICE_FORECASTS
 from tests import planted
-from tests.planted import days, forecast
+from tests.planted import PAST_DEVICE_FORECASTS, days, forecast
 
 PAPER = "conf/paper.yaml"
 SMALL_FORESTS = {"model.attach_rate.trees": 15, "model.residual.trees": 15}

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from arca_spark.learning.quantiles import count_quantiles, fit_spread
-from arca_spark.runtime.columns import PAST_DEVICE_FORECASTS
 from tests import planted
+from tests.planted import PAST_DEVICE_FORECASTS
 
 LEVELS = [0.01, 0.1, 0.5, 0.9, 0.999]
 

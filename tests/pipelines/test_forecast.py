@@ -5,9 +5,8 @@ import duckdb
 import pandas as pd
 import pytest
 
-from arca_spark.errors import Findings, InputError, RunError
+from arca_spark.errors import Findings, RunError
 from arca_spark.forecasters.accessories import training as stages
-from arca_spark.forecasters.accessories.pools import training_pools
 from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.pipelines import forecast, reuse
 from arca_spark.settings import Settings, load_settings
@@ -17,6 +16,7 @@ from tests import shop
 from tests.planted import assert_explained
 
 UNTRACKED = ["--set", "tracking.enabled=false"]
+BY_MARKET = ["--set", "model.residual.level=market"]
 COLUMNS = """date country channel asin program forecast device_forecast attach_rate outlier_corrected residual
 arca_forecast direct_forecast correlation arca_weight method p10 p50 p90 device_forecast_source"""
 
@@ -38,11 +38,11 @@ def test_spark_pandas_and_duckdb_read_it_with_no_options(spark, published, tmp_p
     assert spark.read.parquet(str(folder)).selectExpr("sum(forecast)").first()[0] == pytest.approx(total)
 
 
-def test_the_manifest_describes_the_run_and_training_was_spread_over_tasks(published):
+def test_the_manifest_describes_the_run(published):
     manifest = shop.manifest(published)
     assert manifest["rows"] == {"features": len(shop.read(published, "features")), "forecasts": 560}
     assert manifest["inputs"]["sales"]["rows"] == len(shop.tables()["sales"])
-    assert (manifest["format_version"], manifest["pools"], manifest["tasks"]) == (1, 2, 2)
+    assert (manifest["format_version"], manifest["pools"], manifest["tasks"]) == (1, 1, 1)
     assert manifest["settings"] == Settings().model_dump(mode="json")
 
 
@@ -106,10 +106,10 @@ def test_models_from_the_future_are_refused(published, shop_input, capsys):
 @pytest.fixture
 def offline_fails(monkeypatch):
     class Failing(PoolJob):
-        def _run(self, panel, model):
-            if panel.trait("channel").iloc[0] == "offline":
+        def _train(self, panel):
+            if "offline" in panel.trait("channel"):
                 raise MemoryError("planted")
-            return PoolJob._run(self, panel, model)
+            return PoolJob._train(self, panel)
 
     monkeypatch.setattr(forecast, "PoolJob", Failing)
 
@@ -118,11 +118,12 @@ def test_a_failed_group_falls_back_and_is_marked_everywhere(offline_fails, shop_
     from mlflow import MlflowClient
 
     store = f"sqlite:///{published}/mlflow/mlflow.db"
-    flags = ["--set", "model.max_fallback_share=0.5", "--set", f"tracking.uri={store}"]
+    flags = ["--set", "model.max_fallback_share=0.5", "--set", f"tracking.uri={store}", *BY_MARKET]
     shop.arca("forecast", "--input", shop_input, "--output", tmp_path, *flags)
     rows, manifest = shop.read(tmp_path), shop.manifest(tmp_path)
     assert set(rows.query("channel == 'offline'")["method"]) - {"not_launched"} == {"fallback_mean"}
-    shop.assert_same(rows.query("channel == 'online'"), shop.read(published).query("channel == 'online'"))
+    assert "fallback_mean" not in set(rows.query("channel == 'online'")["method"])
+    assert (manifest["pools"], manifest["tasks"]) == (2, 2)
     assert manifest["failed_pools"] == [{"country": "US", "channel": "offline", "error": "MemoryError: planted"}]
     assert MlflowClient(store).get_run(manifest["mlflow_run_id"]).data.metrics["market/US/offline/pools_failed"] == 1
 
@@ -144,13 +145,3 @@ def test_failures_are_weighed_by_units_and_not_by_groups():
     assert "3% of recent units" in found.warnings[0]
     with pytest.raises(RunError):
         stages._judge_failures(reports, 0.02, found)
-
-
-def test_a_pool_beyond_the_limit_is_refused():
-    def pools(count):
-        row = {"version": 1, "country": "US", "channel": "online", "program": "cases", "device_type": "t"}
-        return training_pools(pd.DataFrame([row] * count), Settings().model)
-
-    stages.refuse_huge_pools(pools(5000), Settings())
-    with pytest.raises(InputError, match=r"'cases': 5,001 accessories.*5,000 is the limit"):
-        stages.refuse_huge_pools(pools(5001), Settings())

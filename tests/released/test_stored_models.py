@@ -3,7 +3,8 @@
 import pytest
 
 import arca_spark
-from arca_spark.forecasters.accessories.worker import PoolJob, forecast_without_spark
+from arca_spark.forecasters.accessories.without_spark import forecast_without_spark
+from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.settings import load_settings
 from arca_spark.settings.loading import flatten, read_yaml
 from arca_spark.tracking.store import import_mlflow

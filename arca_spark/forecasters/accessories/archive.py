@@ -7,9 +7,10 @@ from functools import cache
 from pydantic import TypeAdapter
 
 from arca_spark.errors import InputError
+from arca_spark.forecasters.accessories import format_1
 from arca_spark.forecasters.accessories.model import Arca
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
 
 
 @cache
@@ -22,10 +23,12 @@ def dump(model: Arca) -> bytes:
 
 
 def load(data: bytes) -> Arca:
+    """Opens a model of this format or an earlier one."""
     try:
         stored = json.loads(zlib.decompress(data))
-        if stored["format"] == MODEL_FORMAT:
-            return _adapter().validate_python(stored["model"])
+        if stored["format"] <= MODEL_FORMAT:
+            fields = format_1.upgraded(stored["model"]) if stored["format"] == 1 else stored["model"]
+            return _adapter().validate_python(fields)
     except (zlib.error, ValueError, KeyError, TypeError) as error:
         raise InputError(f"A stored model is damaged ({type(error).__name__}). Train it again.") from error
     raise InputError(

@@ -1,12 +1,14 @@
-"""Turns a prediction into the rows that are published: days, window totals and the backtest's baselines."""
+"""Turns a prediction into the rows that are published: days, window totals, drivers and the backtest's baselines."""
 
 import numpy as np
 import pandas as pd
 
+from arca_spark.anchor.axes import BySeries, BySeriesAhead
 from arca_spark.anchor.panel import Panel
 from arca_spark.forecasters.accessories.baselines import baselines, recent_mean
 from arca_spark.forecasters.accessories.model import Arca, Prediction, devices_sell
-from arca_spark.learning.quantiles import Spread, count_quantiles, default_spread
+from arca_spark.forecasters.accessories.spreads import Orders
+from arca_spark.learning.quantiles import Spread, default_spread
 from arca_spark.runtime.columns import SERIES
 from arca_spark.settings.models import QuantileSettings
 
@@ -21,15 +23,21 @@ EXPLANATION = {
     "correlation": "double",
     "arca_weight": "double",
 }
-BASELINES = ["seasonal_naive", "mean_28_days", "median_attach_rate"]
+# What a backtest holds the forecast against. They are not published with it.
+BASELINES = ["seasonal_naive", "mean_28_days", "median_attach_rate", "without_trees"]
 FAILED = "fallback_mean"
 LAUNCH_DAYS = 14
 _KEPT_WHEN_INACTIVE = ("device_forecast", "correlation", "arca_weight")
+_SERIES_COLUMNS = [*SERIES, "program"]
+
+Tables = dict[str, pd.DataFrame]
 
 
 def schemas(quantiles: QuantileSettings) -> dict[str, dict[str, str]]:
-    series = dict.fromkeys(["country", "channel", "asin", "program"], "string")
+    """Each table's columns, with their Spark types."""
+    series = dict.fromkeys(_SERIES_COLUMNS, "string")
     bands = dict.fromkeys(quantiles.columns, "double")
+    window = {"start_date": "date", "end_date": "date", "days": "int"}
     return {
         "forecasts": {
             "date": "date",
@@ -38,89 +46,97 @@ def schemas(quantiles: QuantileSettings) -> dict[str, dict[str, str]]:
             "method": "string",
             **bands,
             "device_forecast_source": "string",
-        }
-        | dict.fromkeys(BASELINES, "double"),
-        "forecast_totals": {
-            **series,
-            "start_date": "date",
-            "end_date": "date",
-            "days": "int",
-            "forecast": "double",
-            **bands,
+            **dict.fromkeys(BASELINES, "double"),
         },
+        "forecast_totals": {**series, **window, "forecast": "double", **bands},
         "drivers": {**series, "part": "string", "driver": "string", "units": "double"},
+        "direct_drivers": {**series, "driver": "string", "units": "double"},
     }
 
 
-def explained(
-    panel: Panel, model: Arca, prediction: Prediction, quantiles: QuantileSettings
-) -> dict[str, pd.DataFrame]:
+def explained(panel: Panel, model: Arca, prediction: Prediction, quantiles: QuantileSettings) -> Tables:
     days_seen = panel.observed.sum(1)
-    method = np.select(
-        [
-            (days_seen < LAUNCH_DAYS) & (prediction.launch_weight > 0),
-            days_seen == 0,
-            ~devices_sell(panel)[:, -1],
-            np.full(len(days_seen), not model.direct.models),
-        ],
-        ["launch", "no_history", "direct_only", "short_history"],
-        "arca",
-    )
-    return _tables(panel, prediction, method, model.daily_spread, model.total_spread, quantiles)
+    too_little_to_train_on = model.settings.direct.rounds > 0 and not model.direct.models
+    methods = {
+        "launch": (days_seen < LAUNCH_DAYS) & (prediction.launch_weight > 0),
+        "no_history": days_seen == 0,
+        "direct_only": ~devices_sell(panel)[:, -1],
+        "short_history": np.full(len(days_seen), too_little_to_train_on),
+    }
+    method = np.select(list(methods.values()), list(methods), "arca")
+    return _Rows(panel, prediction, quantiles).tables(method, model.daily_spread, model.total_spread)
 
 
-def fallback(panel: Panel, quantiles: QuantileSettings) -> dict[str, pd.DataFrame]:
-    """The 28-day mean, for a group whose model failed. It still satisfies the identities."""
-    mean, products = baselines(panel)["mean_28_days"], panel.shape[0]
+def fallback(panel: Panel, quantiles: QuantileSettings) -> Tables:
+    """The 28-day mean, for a pool whose model failed. It still satisfies the identities."""
+    mean, count = baselines(panel)["mean_28_days"], panel.shape[0]
     columns = {name: np.zeros(mean.shape, bool if kind == "boolean" else float) for name, kind in EXPLANATION.items()}
-    columns |= {
-        "forecast": mean,
-        "direct_forecast": mean,
-        "device_forecast": panel.filled("device_forecast")[:, panel.now :],
-    }
-    prediction = Prediction(columns, noise=1 + np.sqrt(recent_mean(panel)) / 2, launch_weight=np.zeros(products))
-    return _tables(panel, prediction, np.full(products, FAILED), default_spread(), default_spread(), quantiles)
+    columns["forecast"] = columns["direct_forecast"] = mean
+    columns["device_forecast"] = panel.filled("device_forecast")[:, panel.now :]
+    # Nothing is known of the noise, which grows with sales in most series.
+    orders = Orders(step=np.ones(count), noise=1 + np.sqrt(recent_mean(panel)) / 2)
+    prediction = Prediction(columns, orders, launch_weight=np.zeros(count), without_trees=mean)
+    return _Rows(panel, prediction, quantiles).tables(np.full(count, FAILED), default_spread(), default_spread())
 
 
-def _tables(
-    panel: Panel, prediction: Prediction, method: np.ndarray, daily: Spread, total: Spread, quantiles: QuantileSettings
-) -> dict[str, pd.DataFrame]:
-    active, dates = panel.flag("active")[:, panel.now :], panel.dates[panel.now :]
-    columns = {
-        name: values if name in _KEPT_WHEN_INACTIVE else values * active for name, values in prediction.columns.items()
-    }
-    if not all(np.isfinite(values).all() for values in columns.values()):
-        raise ArithmeticError("the model gave a value that is not finite")
-    noise, launch, on_offer = prediction.noise[:, None], prediction.launch_weight[:, None], active.any(1)
+class _Rows:
+    """Lays arrays with a row per series out as tables, for the series that are on offer on any day ahead."""
 
-    def rows(values: dict[str, np.ndarray], shape: tuple[int, ...]) -> pd.DataFrame:
-        series = {name: panel.trait(name).to_numpy(object)[:, None] for name in [*SERIES, "program"]}
-        return pd.DataFrame(
-            {name: np.broadcast_to(each, shape)[on_offer].ravel() for name, each in (series | values).items()}
-        )
-
-    def table(values: dict[str, np.ndarray], spread: Spread, reach: np.ndarray) -> pd.DataFrame:
-        mean = values["forecast"]
-        variance = spread.variance(mean, noise, reach, launch)
-        bands = count_quantiles(mean.ravel(), variance.ravel(), quantiles.levels).reshape(-1, *mean.shape)
-        return rows(values | dict(zip(quantiles.columns, bands, strict=True)), mean.shape)
-
-    inactive = np.where(np.cumsum(active, axis=1) == 0, "not_launched", "ended")
-    days = (
-        columns
-        | baselines(panel)
-        | {
-            "date": dates,
-            "method": np.where(active, method[:, None], inactive),
-            "device_forecast_source": panel.text_ahead("device_forecast_source"),
+    def __init__(self, panel: Panel, prediction: Prediction, quantiles: QuantileSettings) -> None:
+        self.panel = panel
+        self.prediction = prediction
+        self.quantiles = quantiles
+        self.active = panel.flag("active")[:, panel.now :]
+        self.dates = panel.dates[panel.now :]
+        self.columns = {
+            name: values if name in _KEPT_WHEN_INACTIVE else values * self.active
+            for name, values in prediction.columns.items()
         }
-    )
-    windows = np.array(sorted({min(length, len(dates)) for length in quantiles.windows}))
-    totals = {"start_date": dates[0], "end_date": dates[windows - 1], "days": windows}
-    totals["forecast"] = np.cumsum(columns["forecast"], axis=1)[:, windows - 1]
-    tables = {"forecasts": table(days, daily, np.arange(len(dates))), "forecast_totals": table(totals, total, windows)}
-    if prediction.drivers:
-        part, driver = np.array(list(prediction.drivers), object).T
-        units = np.column_stack([(each * active).sum(1) for each in prediction.drivers.values()])
-        tables["drivers"] = rows({"part": part, "driver": driver, "units": units}, units.shape)
-    return tables
+        if not all(np.isfinite(values).all() for values in self.columns.values()):
+            raise ArithmeticError("the model gave a value that is not finite")
+
+    def tables(self, method: BySeries, daily: Spread, total: Spread) -> Tables:
+        tables = {"forecasts": self._days(method, daily), "forecast_totals": self._totals(total)}
+        if self.prediction.drivers:
+            drivers = self._drivers()
+            is_direct = drivers["part"] == "direct"
+            tables["drivers"] = drivers[~is_direct]
+            tables["direct_drivers"] = drivers[is_direct].drop(columns="part")
+        return tables
+
+    def _days(self, method: BySeries, spread: Spread) -> pd.DataFrame:
+        off_sale = np.where(np.cumsum(self.active, axis=1) == 0, "not_launched", "ended")
+        codes, sources = self.panel.text("device_forecast_source")
+        columns = {
+            **self.columns,
+            **baselines(self.panel),
+            "without_trees": self.prediction.without_trees * self.active,
+            "date": self.dates,
+            "method": np.where(self.active, method[:, None], off_sale),
+            "device_forecast_source": np.array([*sources, None], object)[codes[:, self.panel.now :]],
+        }
+        return self._table(columns | self._bands(columns["forecast"], spread, np.arange(len(self.dates))))
+
+    def _totals(self, spread: Spread) -> pd.DataFrame:
+        days = np.array(sorted({min(length, len(self.dates)) for length in self.quantiles.windows}))
+        units = np.cumsum(self.columns["forecast"], axis=1)[:, days - 1]
+        columns = {"start_date": self.dates[0], "end_date": self.dates[days - 1], "days": days, "forecast": units}
+        return self._table(columns | self._bands(units, spread, days))
+
+    def _drivers(self) -> pd.DataFrame:
+        drivers = self.prediction.drivers
+        part, driver = np.array(list(drivers), object).T
+        units = np.column_stack([(daily * self.active).sum(1) for daily in drivers.values()])
+        return self._table({"part": part, "driver": driver, "units": units})
+
+    def _bands(self, units: BySeriesAhead, spread: Spread, reach: np.ndarray) -> dict[str, np.ndarray]:
+        prediction = self.prediction
+        bands = prediction.orders.quantiles(units, spread, reach, prediction.launch_weight, self.quantiles.levels)
+        return dict(zip(self.quantiles.columns, bands, strict=True))
+
+    def _table(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        """Each of `columns` has a row per series, or one for all."""
+        named = {name: self.panel.trait(name)[:, None] for name in _SERIES_COLUMNS} | columns
+        on_offer = self.active.any(1)
+        cells = np.broadcast_arrays(*named.values())
+        return pd.DataFrame({name: values[on_offer].ravel() for name, values in zip(named, cells, strict=True)})

@@ -12,16 +12,18 @@ from arca_spark.features.ccad import DeviceForecasts, Features, build_features
 from arca_spark.features.edits import Edits
 from arca_spark.features.grid import Grid
 from arca_spark.features.transfer import PARCEL_KEYS
-from arca_spark.forecasters.accessories.pools import training_pools
+from arca_spark.forecasters.accessories.pools import MAX_POOL_ROWS, training_pools
 from arca_spark.forecasters.devices.forecaster import daily_forecasts
 from arca_spark.runtime.columns import VERSION_MARKET
 from arca_spark.settings import Settings
+from arca_spark.settings.features import FeatureSettings
 from arca_spark.settings.models import ModelSettings
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.schemas import ACCESSORIES, ACCESSORIES_AND_SIGNALS, Needs
 
 # A version further than this from the last sale is taken for a slip of the pen.
 LONGEST_GAP_DAYS = 365
+FEWEST_DAYS_KEPT = 365
 
 
 def accessory_needs(settings: Settings) -> Needs:
@@ -35,13 +37,28 @@ def features_for(
     training_days = settings.features.training_days
     if (max(versions) - inputs.last_sale).days > min(training_days, LONGEST_GAP_DAYS):
         raise InputError(f"Version {max(versions)} is long after the last sale, {inputs.last_sale}. Check --version.")
-    grid = Grid(inputs, versions, settings.horizon, settings.features, edits or Edits(), found)
+    features = _within_memory(inputs, max(versions), settings, found)
+    grid = Grid(inputs, versions, settings.horizon, features, edits or Edits(), found)
     devices = DeviceForecasts(
         pools=partial(device_pools, pool_size=settings.model.pool_size),
         built_in=lambda days: device_forecasts(days, training_days),
         modelled=daily_forecasts(inputs, versions, settings, found) if settings.devices.use_for_accessories else None,
     )
     return build_features(grid, devices, found)
+
+
+def _within_memory(inputs: Inputs, version: date, settings: Settings, found: Findings) -> FeatureSettings:
+    """The settings, with fewer training days if the largest program would not fit one task. A year is always kept."""
+    features = settings.features
+    sizes = inputs.products["program"][inputs.products["kind"] == "accessory"].value_counts()
+    fitting = max(MAX_POOL_ROWS // max(sizes, default=1) - features.warm_up_days - settings.horizon, FEWEST_DAYS_KEPT)
+    if fitting >= min(features.training_days, (version - inputs.first_sale).days - features.warm_up_days):
+        return features
+    found.warn(
+        f"The program {sizes.idxmax()!r} has {sizes.max():,} accessories, which one task can hold for "
+        f"{fitting:,} days. Earlier sales are not used. Split it in products to learn from them too."
+    )
+    return features.model_copy(update={"training_days": fitting})
 
 
 def device_pools(devices: pd.DataFrame, pool_size: int) -> pd.Series:

@@ -30,7 +30,7 @@ class Accessories(Forecaster):
     name = "accessories"
     title = "Accessory forecast"
     section = None
-    tables = ("models", "drivers", "forecast_totals", "forecasts")
+    tables = ("models", "drivers", "direct_drivers", "forecast_totals", "forecasts")
     backtest_tables: ClassVar = {name: name for name in ("stages", "forecast_totals", "forecasts")}
 
     def __init__(self, inputs: Inputs, settings: Settings, found: Findings) -> None:
@@ -115,6 +115,7 @@ def as_computed(results: Results, versions: Sequence[date]) -> Computed:
     tables = {
         "models": results.models,
         "drivers": results.drivers,
+        "direct_drivers": results.direct_drivers,
         "forecast_totals": results.totals,
         "forecasts": results.forecasts,
     }

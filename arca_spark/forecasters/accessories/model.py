@@ -1,32 +1,36 @@
-"""ARCA for one group of accessories: the stages in order, for training and for forecasting."""
+"""ARCA for one pool of accessories: the stages in order, for training and for forecasting."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from arca_spark.anchor.cases import Cases, Features, future_cases
+from arca_spark.anchor.axes import ByCase, BySeries, BySeriesAhead, BySeriesOrigin, Predictors
+from arca_spark.anchor.cases import Cases, future_cases
+from arca_spark.anchor.constants import HistoryConstants
 from arca_spark.anchor.panel import Panel
 from arca_spark.forecasters.accessories.baselines import recent_mean
-from arca_spark.forecasters.accessories.recipes.anchored import Anchored, Anchors
+from arca_spark.forecasters.accessories.recipes.anchored import Anchored, Anchors, fit_anchored, read_anchored
 from arca_spark.forecasters.accessories.recipes.paper import Paper
+from arca_spark.forecasters.accessories.spreads import RUN_DAYS, Orders, fit_daily_spread, fit_total_spread
 from arca_spark.forecasters.accessories.stages import blend
 from arca_spark.forecasters.accessories.stages.attach_rate import fit_attach_rate, predict_attach_rate
-from arca_spark.forecasters.accessories.stages.direct import Boosters, fit_direct, predict_direct
+from arca_spark.forecasters.accessories.stages.direct import fit_direct, predict_direct
 from arca_spark.forecasters.accessories.stages.evidence import Evidence
 from arca_spark.forecasters.accessories.stages.residual import Residual, arca_forecast, fit_residual
 from arca_spark.forecasters.accessories.stages.stage import Stage
+from arca_spark.learning.boosters import Boosters
 from arca_spark.learning.forest import Forest
-from arca_spark.learning.quantiles import Spread, default_spread, fit_spread
-from arca_spark.runtime.columns import ORIGIN_STEP, TRAINED_LEADS
+from arca_spark.learning.quantiles import Spread, default_spread
 from arca_spark.settings.models import ModelSettings
-from arca_spark.settings.schema import Settings
 
 Recipe = Anchored | Paper
+# The weights of the blend and the spread of totals are judged on this many cases.
+MOST_RUN_CASES = 40_000
 
 
 @dataclass
 class Arca:
-    """Everything learned. Levels and correlations are not: they come from the data at hand."""
+    """Everything that was learned of a pool. Levels, seasons and correlations come from the data at hand."""
 
     settings: ModelSettings
     training_days: int
@@ -34,150 +38,205 @@ class Arca:
     attach_rate: Stage[Forest]
     residual: Residual
     direct: Stage[Boosters]
-    weight_shifts: dict[str, float]
-    daily_spread: Spread
-    total_spread: Spread
-    # Sums over the training cases' weekly totals, out of sample: units, error and absolute error.
-    validation: dict[str, float]
+    # By series, or in model format 1 by ASIN: how far its weight lies from the correlation's.
+    weight_shifts: dict[str, float] = field(default_factory=dict)
+    daily_spread: Spread = field(default_factory=default_spread)
+    total_spread: Spread = field(default_factory=default_spread)
+    # How the paper recipe judges a product's noise. The anchors have their own constants.
+    history_constants: HistoryConstants = field(default_factory=HistoryConstants)
+
+    def without_trees(self) -> "Arca":
+        return replace(
+            self,
+            attach_rate=_no_models(),
+            residual=replace(self.residual, stage=_no_models()),
+            direct=_no_models(),
+        )
+
+
+@dataclass(frozen=True)
+class Trained:
+    """A new model, and its pool as read through it.
+
+    `validation` has each series' units, error and absolute error, over weekly totals that were forecast out of sample.
+    """
+
+    model: Arca
+    recipe: Recipe
+    validation: dict[str, BySeries]
 
 
 @dataclass
 class Prediction:
-    """The explanation's columns, with a row per product and a column per day, and what quantiles need."""
+    """A pool's forecast, with all that explains it."""
 
-    columns: dict[str, np.ndarray]
-    noise: np.ndarray
-    launch_weight: np.ndarray
-    # The units that each driver adds to attach rate × device forecast, and to the residual.
-    drivers: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
-
-
-def recipe_for(panel: Panel, settings: ModelSettings, anchors: Anchors | None = None) -> Recipe:
-    return Paper(panel, settings.outliers) if settings.recipe == "paper" else Anchored(panel, anchors)
+    # The columns of the forecasts table that take part in its two identities.
+    columns: dict[str, BySeriesAhead]
+    orders: Orders
+    launch_weight: BySeries
+    without_trees: BySeriesAhead
+    # The units that each driver adds, by the part of the forecast that it belongs to and its name.
+    drivers: dict[tuple[str, str], BySeriesAhead] = field(default_factory=dict)
 
 
-def untrained(settings: Settings) -> Arca:
-    """Forecasts from recent levels alone."""
-    return Arca(
-        settings=settings.model,
-        training_days=settings.features.training_days,
-        anchors=None,
-        attach_rate=Stage("market", {}, {}),
-        residual=Residual(0.0, Stage("market", {}, {})),
-        direct=Stage("market", {}, {}),
-        weight_shifts={},
-        daily_spread=default_spread(),
-        total_spread=default_spread(),
-        validation={},
-    )
-
-
-def fit(recipe: Recipe, settings: ModelSettings, training_days: int) -> Arca:
-    cases = recipe.past_cases(training_days)
-    past, panel = recipe.evidence(cases), recipe.panel
-
+def train(panel: Panel, settings: ModelSettings, training_days: int) -> Trained:
+    """Fits the stages in turn. Each learns from the out-of-sample predictions of those before it."""
+    recipe = _fit_recipe(panel, settings, training_days)
+    past = recipe.evidence(recipe.learning_cases(training_days, settings))
     rate_stage, rate = fit_attach_rate(past, settings.attach_rate, settings.seed)
     rate, _ = recipe.correct(past, rate, settings.outliers.threshold)
-    residual_model, residual = fit_residual(past, rate, settings.residual, settings.seed)
-    arca = arca_forecast(rate, cases.device_forecast, residual)
     direct_stage, direct = fit_direct(past, settings.direct, settings.seed)
-    direct = _or_recent_mean(direct, cases)
+    direct = _or_recent_mean(direct, past.cases)
+    residual_model, residual = fit_residual(past, rate, direct, settings.residual, settings.seed)
+    model = Arca(settings, training_days, recipe.anchors, rate_stage, residual_model, direct_stage)
 
-    weight, shifts = blend.correlation_weight(_correlation(panel, training_days)), np.zeros(panel.shape[0])
-    attached = cases.at_origin(devices_sell(panel))
+    runs = recipe.evidence(recipe.past(training_days).runs(MOST_RUN_CASES, RUN_DAYS, settings.seed))
+    in_runs = _stages(model, recipe, runs, runs.fold)
     if isinstance(recipe, Anchored):
-        shifts = blend.weight_shifts(
-            cases, past.units, np.where(attached, arca, direct), direct, weight, recipe.order_size
-        )
-    forecast = blend.blend(arca, direct, np.clip(weight + shifts, 0, 1)[cases.product] * attached)
-    miss = np.bincount(cases.week, forecast - cases.units)
+        model.weight_shifts = _weight_shifts(model, recipe, runs, in_runs)
+    weight = _weights(model, panel)
+    orders = Orders.of(recipe.history, recipe.noise, recipe.order_size)
+    arca = arca_forecast(rate, past.device_forecast, residual)
+    model.daily_spread = fit_daily_spread(past.cases, blend.blend(arca, direct, past.cases.at_origin(weight)), orders)
+    forecast = blend.blend(in_runs["arca_forecast"], in_runs["direct_forecast"], runs.cases.at_origin(weight))
+    model.total_spread = fit_total_spread(runs.cases, forecast, orders)
+    return Trained(model, recipe, _validation(runs.cases, forecast))
+
+
+def untrained(panel: Panel, settings: ModelSettings, training_days: int) -> tuple[Arca, Recipe]:
+    """A model without trees, which forecasts from the recipe's levels alone."""
+    recipe = _fit_recipe(panel, settings, training_days)
     return Arca(
-        settings=settings,
-        training_days=training_days,
-        anchors=recipe.anchors,
-        attach_rate=rate_stage,
-        residual=residual_model,
-        direct=direct_stage,
-        weight_shifts=dict(zip(panel.asins, shifts.tolist(), strict=True)),
-        daily_spread=fit_spread(cases.units, forecast, recipe.noise[cases.product], cases.lead),
-        total_spread=_fit_total_spread(cases, forecast, recipe.noise),
-        validation={
-            "units": float(cases.units.sum()),
-            "error": float(miss.sum()),
-            "absolute_error": float(np.abs(miss).sum()),
-        },
-    )
+        settings, training_days, recipe.anchors, _no_models(), Residual(0.0, _no_models()), _no_models()
+    ), recipe
+
+
+def read_through(model: Arca, panel: Panel) -> Recipe:
+    """Today's data as a stored model reads it."""
+    if model.anchors is None:
+        return Paper(panel, model.settings.outliers, model.history_constants)
+    return read_anchored(panel, model.anchors)
 
 
 def predict(model: Arca, recipe: Recipe) -> Prediction:
-    panel, settings = recipe.panel, model.settings
-    cases = future_cases(panel)
-    ahead = recipe.evidence(cases)
-
-    learned = predict_attach_rate(model.attach_rate, ahead, settings.attach_rate)
-    rate, outlier = recipe.correct(ahead, learned, settings.outliers.threshold)
-    residual = model.residual.predict(ahead, rate)
-    arca = arca_forecast(rate, cases.device_forecast, residual)
-    direct = _or_recent_mean(predict_direct(model.direct, ahead), cases)
-
-    correlation = _correlation(panel, model.training_days)
-    shifts = np.array([model.weight_shifts.get(asin, 0.0) for asin in panel.asins])
-    weight = np.clip(blend.correlation_weight(correlation) + shifts, 0, 1)
+    panel = recipe.panel
+    ahead = recipe.evidence(future_cases(panel))
+    columns = _stages(model, recipe, ahead)
+    learned_rate = columns.pop("learned_rate")
     # Before its first sales a product has no correlation, and its devices are all there is to go by.
-    weight += recipe.launch_weight * (1 - weight)
-    weight = weight[cases.product] * cases.at_origin(devices_sell(panel))
-    columns = {
-        "forecast": blend.blend(arca, direct, weight),
-        "device_forecast": cases.device_forecast,
-        "attach_rate": rate,
-        "outlier_corrected": outlier,
-        "residual": residual,
-        "arca_forecast": arca,
-        "direct_forecast": direct,
-        "correlation": correlation[cases.product],
-        "arca_weight": weight,
-    }
-    shaped = {name: values.reshape(panel.shape[0], -1) for name, values in columns.items()}
-    steps = recipe.rate_steps(ahead) | {"learned_pattern": learned, "outlier_correction": rate}
-    return Prediction(shaped, recipe.noise, recipe.launch_weight, _drivers(ahead, steps, rate, residual))
+    weight = _weights(model, panel)[:, -1]
+    weight = weight + recipe.launch_weight * devices_sell(panel)[:, -1] * (1 - weight)
+    columns["arca_weight"] = weight[ahead.cases.series]
+    columns["correlation"] = _correlation(panel, model.training_days)[ahead.cases.series]
+    columns["forecast"] = blend.blend(columns["arca_forecast"], columns["direct_forecast"], columns["arca_weight"])
+    plain = _stages(model.without_trees(), recipe, ahead)
+    without_trees = blend.blend(plain["arca_forecast"], plain["direct_forecast"], columns["arca_weight"])
+
+    def by_day(values: ByCase) -> BySeriesAhead:
+        return values.reshape(panel.shape[0], -1)
+
+    return Prediction(
+        columns={name: by_day(values) for name, values in columns.items()},
+        orders=Orders.of(recipe.history, recipe.noise, recipe.order_size),
+        launch_weight=recipe.launch_weight,
+        without_trees=by_day(without_trees),
+        drivers={name: by_day(units) for name, units in _drivers(recipe, ahead, columns, learned_rate).items()},
+    )
 
 
-def _drivers(
-    ahead: Evidence, steps: Features, rate: np.ndarray, residual: np.ndarray
-) -> dict[tuple[str, str], np.ndarray]:
-    devices = ahead.cases.device_forecast
-    added = np.diff(list(steps.values()), axis=0, prepend=0) * devices
-    bias = rate * devices * (ahead.device_correction - 1)
-    drivers = {("attach_rate", name): units for name, units in zip(steps, added, strict=True)}
-    drivers |= {("residual", "planners_bias"): bias, ("residual", "own_sales"): residual - bias}
-    return {name: units.reshape(ahead.cases.panel.shape[0], -1) for name, units in drivers.items()}
-
-
-def _correlation(panel: Panel, training_days: int) -> np.ndarray:
-    in_training = np.arange(panel.shape[1]) >= panel.now - training_days
-    return blend.correlation(panel["units"], panel["device_units"], panel.observed & in_training)
-
-
-def devices_sell(panel: Panel) -> np.ndarray:
-    """For each product and origin: whether an attach rate can be taken, or borrowed for a launch."""
-    sold = np.cumsum(panel.filled("device_units") * panel.observed, axis=1)[:, panel.origins - 1] > 0
-    borrowed = panel.trait("launch_attach_rate").notna().to_numpy()
+def devices_sell(panel: Panel) -> BySeriesOrigin:
+    """Whether an attach rate can be taken, or borrowed for a launch."""
+    sold = panel.at_origins(np.cumsum(panel.filled("device_units") * panel.observed, axis=1)) > 0
+    borrowed = ~np.isnan(panel.trait("launch_attach_rate").astype(float))
     sold[:, -1] |= borrowed & (panel.filled("device_forecast") > 0).any(1)
     return sold
 
 
-def _or_recent_mean(direct: np.ndarray, cases: Cases) -> np.ndarray:
-    return np.where(np.isnan(direct), recent_mean(cases.panel)[cases.product], direct)
+def _fit_recipe(panel: Panel, settings: ModelSettings, training_days: int) -> Recipe:
+    if settings.recipe == "paper":
+        return Paper(panel, settings.outliers, HistoryConstants())
+    return fit_anchored(panel, settings, training_days)
 
 
-def _fit_total_spread(cases: Cases, forecast: np.ndarray, noise: np.ndarray) -> Spread:
-    """On the totals of the first one, two, three and four weeks from each origin."""
-    windows, window = np.unique(cases.product * len(cases.panel.origins) + cases.origin, return_inverse=True)
-    lengths = range(ORIGIN_STEP, TRAINED_LEADS + 1, ORIGIN_STEP)
-    units, mean = (
-        np.concatenate([np.bincount(window, values * (cases.lead < days)) for days in lengths])
-        for values in (cases.units, forecast)
-    )
-    product, origin = np.divmod(np.tile(windows, len(lengths)), len(cases.panel.origins))
-    days = np.minimum(np.repeat(lengths, len(windows)), cases.panel.now - cases.panel.origins[origin])
-    return fit_spread(units, mean, noise[product], days)
+def _stages(model: Arca, recipe: Recipe, evidence: Evidence, fold: ByCase | None = None) -> Predictors:
+    """Each stage's answer, up to the blend. With `fold`, out of sample."""
+    settings = model.settings
+    learned_rate = predict_attach_rate(model.attach_rate, evidence, settings.attach_rate, fold)
+    rate, outlier = recipe.correct(evidence, learned_rate, settings.outliers.threshold)
+    direct = _or_recent_mean(predict_direct(model.direct, evidence, fold), evidence.cases)
+    residual = model.residual.predict(evidence, rate, direct, fold)
+    return {
+        "device_forecast": evidence.device_forecast,
+        "learned_rate": learned_rate,
+        "attach_rate": rate,
+        "outlier_corrected": outlier,
+        "residual": residual,
+        "arca_forecast": arca_forecast(rate, evidence.device_forecast, residual),
+        "direct_forecast": direct,
+    }
+
+
+def _weight_shifts(model: Arca, recipe: Anchored, runs: Evidence, stages: Predictors) -> dict[str, float]:
+    panel, direct = recipe.panel, stages["direct_forecast"]
+    arca = np.where(runs.cases.at_origin(devices_sell(panel)), stages["arca_forecast"], direct)
+    weight = blend.correlation_weight(_correlation(panel, model.training_days))
+    shifts = blend.weight_shifts(runs.cases, runs.units, arca, direct, weight, recipe.order_size)
+    return dict(zip(_series_names(panel), shifts.tolist(), strict=True))
+
+
+def _weights(model: Arca, panel: Panel) -> BySeriesOrigin:
+    """The attach-rate model's weight in the blend. It is zero until a device has sold."""
+    known = model.weight_shifts
+    names = zip(_series_names(panel), panel.trait("asin"), strict=True)
+    shifts = np.array([known.get(series, known.get(asin, 0.0)) for series, asin in names])
+    weight = np.clip(blend.correlation_weight(_correlation(panel, model.training_days)) + shifts, 0, 1)
+    return weight[:, None] * devices_sell(panel)
+
+
+def _correlation(panel: Panel, training_days: int) -> BySeries:
+    in_training = np.arange(panel.shape[1]) >= panel.now - training_days
+    both_known = panel.observed & ~np.isnan(panel["device_units"])
+    return blend.correlation(panel["units"], panel["device_units"], both_known & in_training)
+
+
+def _drivers(
+    recipe: Recipe, ahead: Evidence, columns: Predictors, learned_rate: ByCase
+) -> dict[tuple[str, str], ByCase]:
+    rate, devices = columns["attach_rate"], ahead.device_forecast
+    rates = recipe.rate_steps(ahead) | {"learned_pattern": learned_rate, "outlier_correction": rate}
+    units = recipe.unit_steps(ahead) | {"learned_pattern": columns["direct_forecast"]}
+    bias = rate * devices * (ahead.device_correction - 1)
+    return {
+        **{("attach_rate", name): added * devices for name, added in _added_by_each(rates).items()},
+        ("residual", "planners_bias"): bias,
+        ("residual", "own_sales"): columns["residual"] - bias,
+        **{("direct", name): added for name, added in _added_by_each(units).items()},
+    }
+
+
+def _added_by_each(steps: Predictors) -> Predictors:
+    return dict(zip(steps, np.diff(list(steps.values()), axis=0, prepend=0), strict=True))
+
+
+def _validation(runs: Cases, forecast: ByCase) -> dict[str, BySeries]:
+    count = runs.panel.shape[0]
+    miss = (forecast - runs.units) * runs.length
+    share_of_week = np.abs(np.bincount(runs.week, miss)) / np.bincount(runs.week)
+    return {
+        "units": np.bincount(runs.series, runs.units * runs.length, count),
+        "error": np.bincount(runs.series, miss, count),
+        "absolute_error": np.bincount(runs.series, share_of_week[runs.week], count),
+    }
+
+
+def _or_recent_mean(direct: ByCase, cases: Cases) -> ByCase:
+    return np.where(np.isnan(direct), recent_mean(cases.panel)[cases.series], direct)
+
+
+def _series_names(panel: Panel) -> list[str]:
+    series = panel.grouping("series")
+    return [series.names[number] for number in series.member]
+
+
+def _no_models() -> Stage:
+    return Stage("market", {}, {})

@@ -3,26 +3,32 @@
 from collections import Counter, defaultdict
 from typing import Any
 
+# What one pool says of one of its markets.
 Report = dict[str, Any]
+MOST_SILENT_SELLERS = 500
 
 
 def facts(reports: list[Report]) -> dict[str, Any]:
+    """What a manifest says of one version."""
     methods = _added(reports, "methods")
+    silent = [each for report in reports for each in report["silent_sellers"]]
     return {
         "rows": {"features": sum(report["feature_rows"] for report in reports), "forecasts": sum(methods.values())},
         "markets": len({(report["country"], report["channel"]) for report in reports}),
-        "pools": len(reports),
+        "pools": len({report["pool"] for report in reports}),
         "tasks": len({report["task"] for report in reports}),
         "methods": methods,
         "device_forecast_sources": _added(reports, "device_forecast_sources"),
         "failed_pools": [
             {name: report[name] for name in ("country", "channel", "error")} for report in reports if "error" in report
         ],
+        "silent_sellers": sorted(silent, key=lambda each: -each["units"])[:MOST_SILENT_SELLERS],
         **_measures(reports),
     }
 
 
 def tracked_metrics(reports: list[Report]) -> dict[tuple[str, ...], float | None]:
+    """Overall and for each market, by the words of their names."""
     markets = defaultdict(list)
     for report in reports:
         markets[report["country"], report["channel"]].append(report)
@@ -63,7 +69,7 @@ def _measures(reports: list[Report]) -> dict[str, float | None]:
             name: sum(report[name] for report in reports)
             for name in ("accessories", "forecast_units", "recent_units", "outliers_corrected")
         },
-        "pools_failed": sum("error" in report for report in reports),
+        "pools_failed": len({report["pool"] for report in reports if "error" in report}),
         "validation_wmape": 100 * validation["absolute_error"] / units if units else None,
         "validation_wbias": 100 * validation["error"] / units if units else None,
     }

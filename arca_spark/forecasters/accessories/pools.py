@@ -1,65 +1,121 @@
-"""Pools: the sets of accessories that are trained together, in one task."""
+"""Pools: the sets of series that are trained together, in one task.
+
+A pool is a run of whole programs in all markets of one grain, so that a product's markets learn from each other.
+Only the data decides, never the cluster.
+"""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from arca_spark.errors import InputError, examples
 from arca_spark.runtime.columns import MARKET, VERSION_MARKET
 from arca_spark.settings.models import ModelSettings
+from arca_spark.settings.schema import Settings
 
 POOL_KEYS = [*VERSION_MARKET, "program", "device_type"]
-# What a pool costs before its first accessory, in accessories.
+# A pool's rows must fit one Python worker: 5,000 accessories with a year of history.
+MAX_POOL_ROWS = 2_105_000
+# What a pool costs before its first series, in series.
 OVERHEAD = 10
+# A program with more series than this many pools should hold is split between its markets.
+LARGEST_PROGRAM = 1.5
+# The columns of the models table that list a pool's members, and the names of one member's values.
+_MEMBERS = {"countries": "country", "channels": "channel", "programs": "program", "device_types": "device_type"}
 
 
-def training_pools(accessories: pd.DataFrame, settings: ModelSettings) -> pd.DataFrame:
-    """A pool is a market, or in a large one a run of whole forests. Only the data decides, never the cluster.
+def training_pools(series: pd.DataFrame, settings: ModelSettings) -> pd.DataFrame:
+    """Gives each value of POOL_KEYS its pool's `group` number and its share of the pool's `cost`.
 
-    Returns POOL_KEYS with the `group` number and its share of the `cost`.
+    `series` has a row for each, with the `grain` of its market's sales.
     """
-    members = _members(accessories)
+    members = _members(series)
     levels = {settings.attach_rate.level, settings.residual.level}
     if settings.direct.level != "market":
         levels.add(settings.direct.level)
+    # The paper trains market by market, and a forest for a market must have all of it.
+    apart = VERSION_MARKET if settings.recipe == "paper" or "market" in levels else ["version", "grain"]
     pool = np.zeros(len(members), int)
-    for rows in members.groupby(VERSION_MARKET).indices.values():
-        market = members.iloc[rows]
-        if "market" not in levels and market["cost"].sum() > settings.pool_size:
-            unit = _inseparable(market, sorted(levels))
-            sizes = np.bincount(unit, market["cost"])
-            count = np.ceil(sizes.sum() / settings.pool_size)
-            pool[rows] = ((np.cumsum(sizes) - sizes / 2) * count // sizes.sum())[unit]
-    return _numbered(members.assign(pool=pool))
+    for rows in members.groupby(apart).indices.values() if "market" not in levels else ():
+        pool[rows] = _split(members.iloc[rows], sorted(levels), settings.pool_size)
+    return _numbered(members.assign(pool=pool), apart)
 
 
-def scoring_pools(accessories: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
-    """Puts today's accessories in the pools of stored models, which `stored` lists by `model_id`.
+def scoring_pools(series: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
+    """Puts today's series in the pools of stored models, which `stored` lists by `model_id`.
 
     A new program joins its market's first pool. A new market has no model: its `model_id` is -1.
     """
-    members = _members(accessories).assign(model_id=np.nan)
-    stored = stored[["model_id", *MARKET, "programs", "device_types"]].explode(["programs", "device_types"])
-    stored = stored.rename(columns={"programs": "program", "device_types": "device_type"})
+    members = _members(series).assign(model_id=np.nan)
+    listed = _stored_members(stored)
     for keys in ([*MARKET, "program", "device_type"], [*MARKET, "program"], MARKET):
-        first = stored.groupby(keys, as_index=False)["model_id"].min()
+        first = listed.groupby(keys, as_index=False)["model_id"].min()
         members["model_id"] = members["model_id"].fillna(members[keys].merge(first, how="left")["model_id"])
     model_id = members["model_id"].fillna(-1).astype(int)
-    return _numbered(members.assign(model_id=model_id, pool=model_id))
+    new_market = np.where(model_id < 0, members.groupby(MARKET).ngroup() + 1, 0)
+    return _numbered(members.assign(model_id=model_id, pool=model_id - new_market), ["version", "grain"])
 
 
-def _members(accessories: pd.DataFrame) -> pd.DataFrame:
-    return accessories.groupby(POOL_KEYS).size().rename("cost").reset_index()
+def refuse_huge_pools(pools: pd.DataFrame, series: pd.DataFrame, settings: Settings) -> None:
+    """`series` has each one's `start`."""
+    members = series.merge(pools[[*POOL_KEYS, "group"]])
+    age = (pd.to_datetime(members["version"]) - pd.to_datetime(members["start"])).dt.days
+    history = age.clip(0, settings.features.training_days + settings.features.warm_up_days)
+    sizes = members.groupby("group").size()
+    days = history.groupby(members["group"]).max() + settings.horizon
+    if (sizes * days).max() > MAX_POOL_ROWS:
+        group = (sizes * days).idxmax()
+        pool = members[members["group"] == group]
+        raise InputError(
+            f"{pool['country'].iloc[0]} {pool['channel'].iloc[0]}, program {examples(pool['program'])}: "
+            f"{sizes[group]:,} accessories would be trained together, "
+            f"and {MAX_POOL_ROWS // days[group]:,} is the limit. "
+            "Split the program in products, or use the level `program` for the attach-rate and residual models."
+        )
 
 
-def _inseparable(market: pd.DataFrame, levels: list[str]) -> np.ndarray:
-    """Numbers rows alike that one model must see together."""
-    unit, before = pd.Series(np.arange(len(market)), market.index), None
+def model_row(members: pd.DataFrame) -> dict[str, Any]:
+    """How the models table describes a pool. It has a country and a channel only if all its members share them."""
+    members = members.drop_duplicates().sort_values(list(members))
+    shared = {name: members[name].iloc[0] if members[name].nunique() == 1 else None for name in MARKET}
+    return shared | {listed: members[name].tolist() for listed, name in _MEMBERS.items()}
+
+
+def _stored_members(stored: pd.DataFrame) -> pd.DataFrame:
+    """A row for each model and member. A pool of model format 1 lies in one market, and lists none."""
+    lists = [name for name in _MEMBERS if name in stored and stored[name].notna().all()]
+    kept = ["model_id", *lists, *(name for listed, name in _MEMBERS.items() if listed not in lists)]
+    return stored[kept].explode(lists).rename(columns=_MEMBERS)
+
+
+def _members(series: pd.DataFrame) -> pd.DataFrame:
+    return series.groupby([*POOL_KEYS, "grain"]).size().rename("cost").reset_index()
+
+
+def _split(members: pd.DataFrame, levels: list[str], size: int) -> np.ndarray:
+    """Numbers the rows by pool, so that pools have about the same count of series, and about `size` at most."""
+    unit = _inseparable(members, levels)
+    market = members.groupby(MARKET).ngroup().to_numpy()
+    too_large = np.bincount(unit, members["cost"])[unit] > LARGEST_PROGRAM * size
+    unit = np.unique(unit * (market.max() + 1) + market * too_large, return_inverse=True)[1]
+    sizes = np.bincount(unit, members["cost"])
+    count = np.ceil(sizes.sum() / size)
+    middle = np.cumsum(sizes) - sizes / 2
+    return (middle * count // sizes.sum())[unit]
+
+
+def _inseparable(members: pd.DataFrame, levels: list[str]) -> np.ndarray:
+    """Numbers rows alike that one model must see together, in the order of their programs."""
+    unit = members.groupby("program").ngroup()
+    before = None
     while not unit.equals(before):
         before = unit
-        for level in levels:
-            unit = unit.groupby(market[level]).transform("min")
+        for level in ["program", *levels]:
+            unit = unit.groupby(members[level]).transform("min")
     return unit.to_numpy()
 
 
-def _numbered(members: pd.DataFrame) -> pd.DataFrame:
-    group = members.groupby([*VERSION_MARKET, "pool"]).ngroup()
+def _numbered(members: pd.DataFrame, apart: list[str]) -> pd.DataFrame:
+    group = members.groupby([*apart, "pool"]).ngroup()
     return members.assign(group=group, cost=members["cost"] + OVERHEAD / group.map(group.value_counts()))

@@ -5,22 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
 from pyspark.sql import DataFrame
 
-from arca_spark.errors import Findings, InputError, RunError, examples
+from arca_spark.errors import EXAMPLES_SHOWN, Findings, RunError, examples
 from arca_spark.features.ccad import Features
 from arca_spark.features.transfer import PARCEL_KEYS, opened
-from arca_spark.forecasters.accessories import worker as pool_job
+from arca_spark.forecasters.accessories import worker
 from arca_spark.forecasters.accessories.explained import BASELINES, FAILED
-from arca_spark.forecasters.accessories.pools import OVERHEAD, scoring_pools, training_pools
+from arca_spark.forecasters.accessories.pools import refuse_huge_pools, scoring_pools, training_pools
 from arca_spark.runtime.progress import Progress
-from arca_spark.settings import Settings
 from arca_spark.spark.frames import local_frame
 from arca_spark.spark.groups import Groups, input_errors_from_workers, table_of, unpack
-
-# A pool's rows must fit one Python worker: 5,000 accessories with the default history and horizon.
-MAX_POOL_ROWS = 2_105_000
 
 # Runs a table once and returns it ready to be read many times: from a file, or from Spark's cache.
 Keep = Callable[[DataFrame], DataFrame]
@@ -28,8 +23,10 @@ Keep = Callable[[DataFrame], DataFrame]
 
 @dataclass(frozen=True)
 class Results:
+    """What the pools returned. Each property is one of their tables."""
+
     packed: DataFrame
-    # One per pool: its market, counts, validation sums, importances, and its error if it failed.
+    # One per pool and market: its counts, validation sums, importances, and its error if it failed.
     reports: list[dict[str, Any]]
 
     @property
@@ -49,20 +46,25 @@ class Results:
         return table_of(self.packed, "drivers")
 
     @property
+    def direct_drivers(self) -> DataFrame:
+        return table_of(self.packed, "direct_drivers")
+
+    @property
     def models(self) -> DataFrame:
         return unpack(self.packed, "models").drop("task").withColumnRenamed("group", "model_id")
 
 
 def run_pools(
     features: Features,
-    job: pool_job.PoolJob,
+    job: worker.PoolJob,
     keep: Keep,
     progress: Progress,
     found: Findings,
     models: DataFrame | None = None,
 ) -> Results:
     """Trains and forecasts, or with `models` only forecasts."""
-    spark, settings = features.frame.sparkSession, job.settings
+    spark = features.frame.sparkSession
+    settings = job.settings
     if models is None:
         pools = training_pools(features.accessories, settings.model)
     else:
@@ -70,8 +72,9 @@ def run_pools(
         if len(new := pools[pools["model_id"] < 0]):
             names = examples(new["country"] + " " + new["channel"])
             found.warn(f"No stored model for {names}: forecast from recent levels alone. Train again to include them.")
-    refuse_huge_pools(pools, settings)
-    groups, schemas = Groups(spark, pools, PARCEL_KEYS), pool_job.schemas(settings)
+    refuse_huge_pools(pools, features.accessories, settings)
+    groups = Groups(spark, pools, PARCEL_KEYS)
+    schemas = worker.schemas(settings)
     days = features.parcels
     if models is None:
         packed = groups.apply_to_tables(days, lambda rows: job.train(opened(rows)), schemas)
@@ -85,20 +88,27 @@ def run_pools(
     with progress.stage(stage, groups.count, groups.finished), input_errors_from_workers():
         packed = keep(packed)
         rows = unpack(packed, "reports").collect()
-    reports = [json.loads(row.report) | {"version": row.version, "task": row.task} for row in sorted(rows)]
+    reports = [
+        json.loads(row.report) | {"version": row.version, "task": row.task, "pool": row.group} for row in sorted(rows)
+    ]
+    _name_silent_sellers(reports, found)
     _judge_failures(reports, settings.model.max_fallback_share, found)
     return Results(packed, reports)
 
 
-def refuse_huge_pools(pools: pd.DataFrame, settings: Settings) -> None:
-    sizes = pools.groupby("group")["cost"].sum() - OVERHEAD
-    days = settings.features.training_days + settings.features.warm_up_days + settings.horizon
-    if round(sizes.max()) * days > MAX_POOL_ROWS:
-        pool = pools[pools["group"] == sizes.idxmax()]
-        raise InputError(
-            f"{pool['country'].iloc[0]} {pool['channel'].iloc[0]}, program {examples(pool['program'])}: "
-            f"{sizes.max():,.0f} accessories would be trained together, and {MAX_POOL_ROWS // days:,} is the limit. "
-            "Split the program in products, or use the level `program` for the attach-rate and residual models."
+def _name_silent_sellers(reports: list[dict[str, Any]], found: Findings) -> None:
+    newest = max(report["version"] for report in reports)
+    silent = [each for report in reports if report["version"] == newest for each in report["silent_sellers"]]
+    if largest := sorted(silent, key=lambda each: -each["units"])[:EXAMPLES_SHOWN]:
+        names = "; ".join(
+            f"{each['asin']!r} in {each['country']} {each['channel']} "
+            f"({each['days']} days, after {each['units']:g} a day)"
+            for each in largest
+        )
+        found.warn(
+            f"{len(silent):,} fast seller(s) have sold nothing in the days before {newest}: {names}. That may be a "
+            "stock-out or an ending, and the forecast lies between the two. Give the days in stock or lead_times, or "
+            "an end_date in products."
         )
 
 

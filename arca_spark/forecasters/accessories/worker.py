@@ -2,118 +2,146 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from arca_spark.anchor.panel import Panel
+from arca_spark.anchor.axes import BySeries
+from arca_spark.anchor.history import History
+from arca_spark.anchor.panel import Panel, last_days
 from arca_spark.errors import InputError
 from arca_spark.forecasters.accessories import archive, explained
-from arca_spark.forecasters.accessories import model as arca
 from arca_spark.forecasters.accessories.baselines import MEAN_DAYS
-from arca_spark.forecasters.accessories.pools import POOL_KEYS, scoring_pools
-from arca_spark.forecasters.accessories.stages.stage import Stage
-from arca_spark.runtime.columns import MARKET
+from arca_spark.forecasters.accessories.explained import Tables
+from arca_spark.forecasters.accessories.model import Arca, Prediction, Recipe, predict, read_through, train, untrained
+from arca_spark.forecasters.accessories.pools import model_row
+from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.settings.schema import Settings
 
 MODELS_SCHEMA = {
-    "country": "string",
-    "channel": "string",
-    "programs": "array<string>",
-    "device_types": "array<string>",
+    **dict.fromkeys(MARKET, "string"),
+    **dict.fromkeys(["programs", "device_types"], "array<string>"),
     "model": "binary",
+    **dict.fromkeys(["countries", "channels"], "array<string>"),
 }
+# A silence is reported while it is this short. After that, the product has plainly ended.
+REPORTED_SILENCE_DAYS = 56
+_ERROR_LENGTH = 300
 
 
 def schemas(settings: Settings) -> dict[str, dict[str, str]]:
+    """The tables that a pool returns, with their columns' Spark types."""
     tables = {**explained.schemas(settings.quantiles), "models": MODELS_SCHEMA, "reports": {"report": "string"}}
     return {name: {"version": "date", **columns} for name, columns in tables.items()}
 
 
+@dataclass
+class _Done:
+    """A pool's tables, with what its reports say beyond them."""
+
+    tables: Tables
+    facts: dict[str, Any] = field(default_factory=dict)
+    validation: dict[str, BySeries] = field(default_factory=dict)
+    silent_sellers: list[dict[str, Any]] = field(default_factory=list)
+
+
 @dataclass(frozen=True)
 class PoolJob:
+    """The function that Spark runs on one version of one pool's features. Its `reports` have a row for each market."""
+
     settings: Settings
     keep_models: bool = True
     # A scenario's last word on the prediction, before the quantiles are taken.
-    amend: Callable[[Panel, arca.Arca, arca.Prediction], arca.Prediction] | None = None
+    amend: Callable[[Panel, Arca, Prediction], Prediction] | None = None
 
-    def train(self, features: pd.DataFrame) -> dict[str, pd.DataFrame]:
-        return self._guarded(Panel(features), None)
+    def train(self, features: pd.DataFrame) -> Tables:
+        return self._guarded(Panel(features), self._train)
 
-    def score(self, features: pd.DataFrame, stored: bytes | None) -> dict[str, pd.DataFrame]:
-        """A market that has no stored model is forecast from its levels, with nothing trained."""
-        return self._guarded(Panel(features), archive.load(stored) if stored else arca.untrained(self.settings))
+    def score(self, features: pd.DataFrame, stored: bytes | None) -> Tables:
+        """A market that has no stored model is forecast without trees."""
+        if not stored:
+            learning = (self.settings.model, self.settings.features.training_days)
+            return self._guarded(Panel(features), lambda panel: self._forecast(*untrained(panel, *learning)))
+        model = archive.load(stored)
+        # A model reads no more history than it was trained on.
+        features = last_days(features, model.training_days + self.settings.features.warm_up_days)
+        return self._guarded(Panel(features), lambda panel: self._forecast(model, read_through(model, panel)))
 
-    def _guarded(self, panel: Panel, model: arca.Arca | None) -> dict[str, pd.DataFrame]:
+    def _guarded(self, panel: Panel, work: Callable[[Panel], _Done]) -> Tables:
         try:
-            tables, facts = self._run(panel, model)
+            done = work(panel)
         except (InputError, ImportError):
             raise
         except Exception as error:
-            tables, facts = (
-                explained.fallback(panel, self.settings.quantiles),
-                {"error": f"{type(error).__name__}: {error}"[:300]},
-            )
-        tables["reports"] = pd.DataFrame({"report": [json.dumps(_report(panel, tables["forecasts"]) | facts)]})
+            message = f"{type(error).__name__}: {error}"[:_ERROR_LENGTH]
+            done = _Done(explained.fallback(panel, self.settings.quantiles), {"error": message})
+        reports = pd.DataFrame({"report": [json.dumps(report) for report in _reports(panel, done)]})
+        tables = done.tables | {"reports": reports}
         return {name: table.assign(version=panel.dates[panel.now]) for name, table in tables.items()}
 
-    def _run(self, panel: Panel, model: arca.Arca | None) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-        tables: dict[str, pd.DataFrame] = {}
-        facts: dict[str, Any] = {}
-        if model:
-            recipe = arca.recipe_for(panel, model.settings, model.anchors)
-        else:
-            recipe = arca.recipe_for(panel, self.settings.model)
-            model = arca.fit(recipe, self.settings.model, self.settings.features.training_days)
-            stages: dict[str, Stage[Any]] = {
-                "attach_rate": model.attach_rate,
-                "residual": model.residual.stage,
-                "direct": model.direct,
-            }
-            facts = {
-                "validation": model.validation,
-                "importances": {name: s.importances() for name, s in stages.items()},
-            }
-            if self.keep_models:
-                tables["models"] = _model_row(panel, model)
-        prediction = arca.predict(model, recipe)
-        prediction = self.amend(panel, model, prediction) if self.amend else prediction
-        return tables | explained.explained(panel, model, prediction, self.settings.quantiles), facts
+    def _train(self, panel: Panel) -> _Done:
+        trained = train(panel, self.settings.model, self.settings.features.training_days)
+        model = trained.model
+        done = self._forecast(model, trained.recipe)
+        done.validation = trained.validation
+        done.facts["importances"] = {
+            "attach_rate": model.attach_rate.importances(),
+            "residual": model.residual.stage.importances(),
+            "direct": model.direct.importances(),
+        }
+        if self.keep_models:
+            members = pd.DataFrame({name: panel.trait(name) for name in [*MARKET, "program", "device_type"]})
+            done.tables["models"] = pd.DataFrame([model_row(members) | {"model": archive.dump(model)}])
+        return done
+
+    def _forecast(self, model: Arca, recipe: Recipe) -> _Done:
+        prediction = predict(model, recipe)
+        if self.amend:
+            prediction = self.amend(recipe.panel, model, prediction)
+        tables = explained.explained(recipe.panel, model, prediction, self.settings.quantiles)
+        return _Done(tables, silent_sellers=_silent_sellers(recipe.history))
 
 
-def _model_row(panel: Panel, model: arca.Arca) -> pd.DataFrame:
-    members = sorted(set(zip(panel.trait("program"), panel.trait("device_type"), strict=True)))
-    programs, device_types = (list(names) for names in zip(*members, strict=True))
-    market = {name: panel.trait(name).iloc[0] for name in MARKET}
-    return pd.DataFrame([market | {"programs": programs, "device_types": device_types, "model": archive.dump(model)}])
-
-
-def _report(panel: Panel, forecasts: pd.DataFrame) -> dict[str, Any]:
-    recent = panel.filled("units")[:, max(panel.now - MEAN_DAYS, 0) : panel.now]
-    return {
-        **{name: panel.trait(name).iloc[0] for name in MARKET},
-        "accessories": forecasts["asin"].nunique(),
-        "feature_rows": len(panel.frame),
-        "recent_units": float(recent.sum()),
-        "forecast_units": float(forecasts["forecast"].sum()),
-        "outliers_corrected": int(forecasts["outlier_corrected"].sum()),
-        "methods": forecasts["method"].value_counts().to_dict(),
-        "device_forecast_sources": forecasts["device_forecast_source"].value_counts().to_dict(),
-    }
-
-
-def forecast_without_spark(job: PoolJob, features: pd.DataFrame, models: pd.DataFrame) -> pd.DataFrame:
-    """Scores a features table in this process. It may come without its `version`, as one partition does."""
-    if "version" not in features:
-        ahead = features["device_forecast"].notna()
-        features = features.assign(version=features["date"][ahead].min())
-    features = features.assign(version=pd.to_datetime(features["version"].astype(str)))
-    pools = scoring_pools(features[[*POOL_KEYS, "asin"]].drop_duplicates(), models)
-    stored = models.set_index("model_id")["model"]
-    forecasts = [
-        job.score(rows, stored.get(rows["model_id"].iloc[0]))["forecasts"]
-        for _, rows in features.merge(pools, on=POOL_KEYS).groupby("group")
+def _silent_sellers(history: History) -> list[dict[str, Any]]:
+    """The fast sellers that have lately stopped selling for no known reason, and are still on offer."""
+    panel, silences = history.panel, history.silences
+    days = (silences.days * silences.running).max(1)
+    daily_units = (silences.daily_units * silences.running).max(1)
+    listed = (days > 0) & (days <= REPORTED_SILENCE_DAYS) & panel.flag("active")[:, panel.now :].any(1)
+    return [
+        {name: panel.trait(name)[series] for name in SERIES}
+        | {"days": int(days[series]), "units": round(float(daily_units[series]), 2)}
+        for series in np.flatnonzero(listed)
     ]
-    table = pd.concat(forecasts, ignore_index=True).drop(columns=explained.BASELINES)
-    return table.assign(version=table["version"].dt.date, date=table["date"].dt.date)
+
+
+def _reports(panel: Panel, done: _Done) -> list[dict[str, Any]]:
+    recent_units = panel.filled("units")[:, max(panel.now - MEAN_DAYS, 0) : panel.now].sum(1)
+    feature_rows = np.bincount(panel.row)
+    forecasts = done.tables["forecasts"]
+    by_market = dict(iter(forecasts.groupby(MARKET)))
+    markets = panel.grouping("market").member
+    reports = []
+    for number in np.unique(markets):
+        own = markets == number
+        country, channel = (panel.trait(name)[own][0] for name in MARKET)
+        rows = by_market.get((country, channel), forecasts.iloc[:0])
+        report = {
+            "country": country,
+            "channel": channel,
+            "accessories": rows["asin"].nunique(),
+            "feature_rows": int(feature_rows[own].sum()),
+            "recent_units": float(recent_units[own].sum()),
+            "forecast_units": float(rows["forecast"].sum()),
+            "outliers_corrected": int(rows["outlier_corrected"].sum()),
+            "methods": rows["method"].value_counts().to_dict(),
+            "device_forecast_sources": rows["device_forecast_source"].value_counts().to_dict(),
+            "validation": {name: float(sums[own].sum()) for name, sums in done.validation.items()},
+            "silent_sellers": [
+                each for each in done.silent_sellers if (each["country"], each["channel"]) == (country, channel)
+            ],
+        }
+        reports.append(report | done.facts)
+    return reports

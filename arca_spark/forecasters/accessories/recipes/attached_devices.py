@@ -2,53 +2,64 @@
 
 import numpy as np
 
+from arca_spark.anchor.axes import ByCase, BySeriesDay, BySeriesOrigin
 from arca_spark.anchor.cases import Cases
-from arca_spark.anchor.level import HALF_LIVES, fading, fading_sums
+from arca_spark.anchor.constants import Constants
 from arca_spark.anchor.panel import Panel
-from arca_spark.runtime.arrays import ratio
-from arca_spark.runtime.columns import PAST_DEVICE_FORECASTS
+from arca_spark.anchor.windows import faded, fading_sums
+from arca_spark.runtime.arrays import group_totals, ratio
 
-# A day's device units count half, and their running mean half, where that mean is about this.
-STEADY_DEVICE_UNITS = 3
-# The planners' bias counts half when it rests on this many device units.
-BIAS_PRIOR_UNITS = 20
-BIAS_HALF_LIFE = 84
+_NEWEST_FORECAST = "device_forecast_week_1"
 
 
 class AttachedDevices:
-    def __init__(self, panel: Panel) -> None:
-        sold, self._share = panel.filled("device_units"), panel.filled("planners_share")
-        self.bias = _planners_bias(panel)
-        self.steadied = _steadied(sold, panel.observed)
-        # The device model, like the planners, may know what the accessory's own history does not.
-        modelled = panel.text_ahead("device_forecast_source") == "device_model"
-        self.planned_ahead = bool(self._share[:, panel.now :].any() or modelled.any())
-        unbiased = panel.filled("device_forecast") * (1 + self._share * (self.bias[:, -1:] - 1))
+    """The summed units of each accessory's devices."""
+
+    def __init__(self, panel: Panel, constants: Constants) -> None:
+        self.panel = panel
+        self.constants = constants
+        self._planners_share = panel.filled("planners_share")
+        # Where the devices' sales are later than the accessory's, their forecast stands in.
+        late = np.isnan(panel["device_units"]) & panel.observed
+        self._sold = np.where(late, panel.filled(_NEWEST_FORECAST), panel.filled("device_units"))
+        self.bias = self._planners_bias()
+        self.steadied = self._steadied()
+        unbiased = panel.filled("device_forecast") * (1 + self._planners_share * (self.bias[:, -1:] - 1))
         # Sales up to the version, and the forecast without its bias from there on.
-        self.units = np.hstack([sold[:, : panel.now], unbiased[:, panel.now :]])
+        self.units = np.hstack([self._sold[:, : panel.now], unbiased[:, panel.now :]])
 
-    def correction(self, cases: Cases) -> np.ndarray:
+    @property
+    def planned_ahead(self) -> bool:
+        """Whether planners, or the device model, forecast any of them. Both may know what past sales do not."""
+        _, sources = self.panel.text("device_forecast_source")
+        return bool(self._planners_share[:, self.panel.now :].any()) or "device_model" in sources
+
+    def correction(self, cases: Cases) -> ByCase:
         """The factor that undoes the bias known at the origin, on the part of the forecast that is the planners'."""
-        return 1 + cases.on_day(self._share) * (cases.at_origin(self.bias) - 1)
+        return 1 + cases.on_day(self._planners_share) * (cases.at_origin(self.bias) - 1)
 
+    def as_driver(self, units: np.ndarray) -> np.ndarray:
+        """Device units on the scale on which they drive the lift."""
+        return np.log(units + self.constants.devices.log_offset)
 
-def _planners_bias(panel: Panel) -> np.ndarray:
-    """At each origin, device units over what the planners had forecast for them."""
-    share, forecast = panel.filled("planners_share") * panel.observed, panel.filled(PAST_DEVICE_FORECASTS[0])
-    miss = fading_sums((panel.filled("device_units") - forecast) * (share > 0), panel, BIAS_HALF_LIFE)
-    planned = fading_sums(forecast * share, panel, BIAS_HALF_LIFE)
-    # A launch has no record of its own, and takes its program's.
-    programs = panel.trait("program").to_numpy(str)
-    same = 1.0 * (programs[:, None] == np.unique(programs))
-    usual = same @ (same.T @ miss / (same.T @ planned + BIAS_PRIOR_UNITS))
-    return np.clip(1 + (miss + BIAS_PRIOR_UNITS * usual) / (planned + BIAS_PRIOR_UNITS), 0.25, 4)
+    def _planners_bias(self) -> BySeriesOrigin:
+        """Device units over what the planners had forecast for them."""
+        panel, constants = self.panel, self.constants.devices
+        share = self._planners_share * panel.observed
+        forecast = panel.filled(_NEWEST_FORECAST)
+        miss = fading_sums((self._sold - forecast) * (share > 0), panel, constants.bias_half_life)
+        planned = fading_sums(forecast * share, panel, constants.bias_half_life)
+        # A launch has no record of its own, and takes its program's.
+        shelf, prior = panel.grouping("market_program").member, constants.bias_prior_units
+        usual_miss = group_totals(miss, shelf) / (group_totals(planned, shelf) + prior)
+        return np.clip(1 + (miss + prior * usual_miss) / (planned + prior), *constants.bias_range)
 
+    def _steadied(self) -> BySeriesDay:
+        """Device units drawn towards their running mean where they are few.
 
-def _steadied(device_units: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Device units drawn towards their running mean where they are few.
-
-    An accessory sold on a day without a device sale then still counts towards its attach rate.
-    """
-    weights = fading(observed.shape[1], HALF_LIVES[1]).copy()
-    mean = ratio((device_units * observed) @ weights, observed @ weights)
-    return mean + (device_units - mean) * mean / (mean + STEADY_DEVICE_UNITS)
+        An accessory sold on a day without a device sale then still counts towards its attach rate.
+        """
+        observed, half_life = self.panel.observed, self.constants.level.half_lives[1]
+        mean = ratio(faded(self._sold * observed, half_life), faded(1.0 * observed, half_life))
+        per_period = mean * self.panel.period_days
+        return mean + (self._sold - mean) * per_period / (per_period + self.constants.devices.steady_units)

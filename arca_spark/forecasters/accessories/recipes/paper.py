@@ -3,69 +3,89 @@
 import numpy as np
 import pandas as pd
 
-from arca_spark.anchor.cases import Cases, Features, past_cases
-from arca_spark.anchor.history import local_mean, noise
+from arca_spark.anchor.axes import ByCase, Predictors
+from arca_spark.anchor.cases import Cases, Past
+from arca_spark.anchor.constants import HistoryConstants
+from arca_spark.anchor.history import History
 from arca_spark.anchor.panel import Panel
 from arca_spark.forecasters.accessories.baselines import recent_attach_rates
-from arca_spark.forecasters.accessories.stages.evidence import Evidence
+from arca_spark.forecasters.accessories.stages.evidence import Evidence, device_forecast_at_origin, folds_by_time
 from arca_spark.forecasters.accessories.stages.outliers import corrected, is_outlier
 from arca_spark.runtime.columns import CALENDAR
-from arca_spark.settings.models import OutlierSettings
+from arca_spark.settings.models import ModelSettings, OutlierSettings
 
+# Residuals are taken against the device forecast of up to this many weeks earlier.
+LEAD_WEEKS = 4
+FOLD_DAYS = 28
 _PRICES = ["price", "discount", "device_price", "device_discount"]
 _PROMOTIONS = ["days_on_sale", "sibling_discount_mean", "sibling_discount_min", "sibling_discount_max"]
 
 
 class Paper:
+    """One market's data as the paper reads it. There is nothing to fit before the trees."""
+
     anchors = None
 
-    def __init__(self, panel: Panel, outliers: OutlierSettings) -> None:
+    def __init__(self, panel: Panel, outliers: OutlierSettings, constants: HistoryConstants) -> None:
         self.panel = panel
+        self.history = History(panel, constants)
+        # The average of equation 6 and the median of equation 7.
         self.average = recent_attach_rates(panel, outliers.average_days).mean(axis=1).fillna(0).to_numpy()
         self.median = recent_attach_rates(panel, outliers.median_days).median(axis=1).fillna(0).to_numpy()
         units = panel.filled("units") * panel.observed
-        self.noise = noise(units, local_mean(units, 1.0 * panel.observed))
+        self.noise = self.history.noise(units, self.history.local_mean(units, 1.0 * panel.observed))
+        self.order_size = np.maximum(self.noise, self.history.smallest_order)
         self.launch_weight = np.zeros(panel.shape[0])
 
-    def past_cases(self, training_days: int) -> Cases:
-        """Each day once."""
-        everywhere = np.ones((self.panel.shape[0], len(self.panel.origins)), bool)
-        return past_cases(self.panel, self.panel.observed, training_days, everywhere, budget=0)
+    def past(self, training_days: int) -> Past:
+        panel = self.panel
+        recent = np.arange(panel.shape[1]) >= panel.now - training_days
+        return Past(panel, panel.observed & recent, np.ones((panel.shape[0], len(panel.origins)), bool))
+
+    def learning_cases(self, training_days: int, settings: ModelSettings) -> Cases:
+        return self.past(training_days).each_day_once(LEAD_WEEKS if self.panel.period_days.max() <= 7 else 1)
 
     def evidence(self, cases: Cases) -> Evidence:
-        def columns(names: list[str]) -> Features:
-            return {name: cases.on_day(self.panel.filled(name)) for name in names}
-
-        ones = np.ones(len(cases))
-        calendar = {name: cases.daily(name) for name in CALENDAR}
-        seasons = _dummies("weekday", calendar.pop("weekday").astype(int)) | _dummies(
-            "month", calendar.pop("month").astype(int)
-        )
-        shared = columns(_PRICES) | seasons | calendar | _dummies("asin", self.panel.asins.to_numpy()[cases.product])
-        programs = _dummies("program", self.panel.trait("program").to_numpy()[cases.product])
+        panel, ones = self.panel, np.ones(len(cases))
+        calendar = {name: cases.in_country(name) for name in CALENDAR}
+        weekdays = _markers("weekday", calendar.pop("weekday").astype(int) * panel.is_daily)
+        months = _markers("month", calendar.pop("month").astype(int))
+        asins = _markers("asin", panel.trait("asin")[cases.series])
+        programs = _markers("program", panel.trait("program")[cases.series])
+        shared = self._columns(cases, _PRICES) | weekdays | months | calendar | asins
+        device_forecast = device_forecast_at_origin(cases)
         return Evidence(
             cases=cases,
-            device_units=cases.on_day(self.panel.filled("device_units")),
-            base_rate=ones,
-            rate_weight=ones,
-            rate_features=shared | columns(["cannot_ship"]),
-            default_rate=self.median[cases.product],
             units=cases.units,
             weight=ones,
-            features={"device_forecast": cases.device_forecast} | shared | columns(_PROMOTIONS) | programs,
+            fold=folds_by_time(cases, FOLD_DAYS),
+            device_units=cases.on_day(panel.filled("device_units")),
+            device_forecast=device_forecast,
             device_correction=ones,
+            base_rate=ones,
+            rate_weight=ones,
+            rate_predictors=shared | self._columns(cases, ["cannot_ship"]),
+            default_rate=self.median[cases.series],
+            predictors={"device_forecast": device_forecast} | shared | self._columns(cases, _PROMOTIONS) | programs,
             baseline=None,
         )
 
-    def rate_steps(self, evidence: Evidence) -> Features:
+    def _columns(self, cases: Cases, names: list[str]) -> Predictors:
+        return {name: cases.on_day(self.panel.by_period(self.panel.filled(name))) for name in names}
+
+    def rate_steps(self, evidence: Evidence) -> Predictors:
         return {"level": evidence.default_rate}
 
-    def correct(self, evidence: Evidence, rate: np.ndarray, threshold: float) -> tuple[np.ndarray, np.ndarray]:
-        product = evidence.cases.product
-        outlier = is_outlier(rate, self.average[product], threshold)
-        return corrected(rate, outlier, self.median[product]), outlier
+    def unit_steps(self, evidence: Evidence) -> Predictors:
+        return {}
+
+    def correct(self, evidence: Evidence, rate: ByCase, threshold: float) -> tuple[ByCase, ByCase]:
+        """The rates after equations 6 and 7, and which were replaced."""
+        series = evidence.cases.series
+        outlier = is_outlier(rate, self.average[series], threshold)
+        return corrected(rate, outlier, self.median[series]), outlier
 
 
-def _dummies(name: str, values: np.ndarray) -> Features:
+def _markers(family: str, values: ByCase) -> Predictors:
     codes, distinct = pd.factorize(values, sort=True)
-    return {f"{name}={value}": codes == code for code, value in enumerate(distinct)}
+    return {f"{family}={value}": codes == code for code, value in enumerate(distinct)}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arca_spark.anchor.cases import Features
+from arca_spark.anchor.axes import ByCase, Predictors
 from arca_spark.forecasters.accessories.stages.evidence import Evidence
 from arca_spark.forecasters.accessories.stages.stage import Stage, earned_trust, fit_stage
 from arca_spark.learning.forest import Forest, fit_forest
@@ -15,44 +15,52 @@ def attach_rate(units: np.ndarray, device_units: np.ndarray) -> np.ndarray:
     return ratio(units, device_units, np.nan)
 
 
-def fit_attach_rate(past: Evidence, settings: AttachRateSettings, seed: int) -> tuple[Stage[Forest], np.ndarray]:
-    """Equations 3 and 4, relative to the recipe's base rate. Returns the model and its out-of-sample rates."""
-    cases, units, exposure, weight = past.cases, past.units, past.base_rate * past.device_units, past.rate_weight
+def fit_attach_rate(past: Evidence, settings: AttachRateSettings, seed: int) -> tuple[Stage[Forest], ByCase]:
+    """Equations 3 and 4, as a factor on the recipe's base rate. Returns the model and its out-of-sample rates."""
+    units = past.units
+    exposure = past.base_rate * past.device_units
+    weight = past.rate_weight * (settings.trees > 0)
     if settings.grain == "week":
-        units, exposure = (np.bincount(cases.week, values)[cases.week] for values in (units, exposure))
-        first_of_week = np.diff(cases.week, prepend=-1) > 0
-        weight = _weekly_mean(weight, cases.week) * first_of_week
+        week = past.cases.week
+        units = _weekly_mean(units, week)
+        exposure = _weekly_mean(exposure, week)
+        starts_week = np.diff(week, prepend=-1) > 0
+        weight = _weekly_mean(weight, week) * starts_week
     target = attach_rate(units, exposure)
 
-    def fit(x: np.ndarray, rows: np.ndarray, folds: np.ndarray) -> Forest:
-        return fit_forest(x, target[rows], weight[rows], folds, settings, seed)
+    def fit(x: np.ndarray, rows: np.ndarray) -> Forest:
+        return fit_forest(x, target[rows], weight[rows], past.fold[rows], settings, seed, past.rows_per_tree)
 
-    stage = fit_stage(cases, _features(past, settings), weight * (exposure > 0), settings.level, fit)
-    change = _change(stage, past, settings, out_of_sample=True)
+    stage = fit_stage(past.cases, _predictors(past, settings), weight * (exposure > 0), settings.level, fit)
+    change = _change(stage, past, settings, past.fold)
     if past.baseline is not None:
-        devices = cases.device_forecast * past.device_correction
-        expected = past.default_rate * devices
-        stage.trust = earned_trust(past.units - expected, change * devices, ratio(past.weight, expected))
+        expected = past.default_rate * past.unbiased_forecast
+        stage.trust = earned_trust(past.units - expected, change * past.unbiased_forecast, ratio(past.weight, expected))
     return stage, past.default_rate + stage.trust * change
 
 
-def predict_attach_rate(stage: Stage[Forest], evidence: Evidence, settings: AttachRateSettings) -> np.ndarray:
-    return evidence.default_rate + stage.trust * _change(stage, evidence, settings, out_of_sample=False)
+def predict_attach_rate(
+    stage: Stage[Forest], evidence: Evidence, settings: AttachRateSettings, fold: ByCase | None = None
+) -> ByCase:
+    """Accessory units per device unit."""
+    return evidence.default_rate + stage.trust * _change(stage, evidence, settings, fold)
 
 
-def _change(stage: Stage[Forest], evidence: Evidence, settings: AttachRateSettings, out_of_sample: bool) -> np.ndarray:
-    factor = stage.predict(evidence.cases, _features(evidence, settings), out_of_sample)
+def _change(stage: Stage[Forest], evidence: Evidence, settings: AttachRateSettings, fold: ByCase | None) -> ByCase:
+    """What the forests would add to the default rate, if they were fully trusted."""
+    factor = stage.predict(evidence.cases, _predictors(evidence, settings), fold)
     return np.nan_to_num(evidence.base_rate * factor - evidence.default_rate)
 
 
-def _features(evidence: Evidence, settings: AttachRateSettings) -> Features:
+def _predictors(evidence: Evidence, settings: AttachRateSettings) -> Predictors:
     if settings.grain == "day":
-        return evidence.rate_features
-    features = evidence.rate_features.items()
+        return evidence.rate_predictors
     return {
-        name: _weekly_mean(values, evidence.cases.week) for name, values in features if not name.startswith("weekday")
+        name: _weekly_mean(values, evidence.cases.week)
+        for name, values in evidence.rate_predictors.items()
+        if not name.startswith("weekday")
     }
 
 
-def _weekly_mean(values: np.ndarray, week: np.ndarray) -> np.ndarray:
+def _weekly_mean(values: ByCase, week: ByCase) -> ByCase:
     return (np.bincount(week, values) / np.bincount(week))[week]

@@ -2,28 +2,33 @@
 
 import numpy as np
 
+from arca_spark.anchor.axes import ByCase, BySeries, BySeriesDay
 from arca_spark.anchor.cases import Cases
 from arca_spark.runtime.arrays import ratio
 
-# How far the best weight may plausibly lie from the correlation's: for a whole group, and for one product.
-GROUP_SPREAD = 0.15
-PRODUCT_SPREAD = 0.15
+# How far the best weight may plausibly lie from the correlation's: for a whole pool, and then for one series.
+POOL_SPREAD = 0.15
+SERIES_SPREAD = 0.15
 # The relative error of a week's level, beside the noise of its days.
 LEVEL_ERROR = 0.2
 
 
-def correlation(units: np.ndarray, device_units: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Pearson's, for each row, over its observed days. Zero where either side is constant."""
-
-    def centred(values: np.ndarray) -> np.ndarray:
-        values = np.where(observed, values, 0)
-        return np.round(values - ratio(values.sum(1), observed.sum(1))[:, None], 9) * observed
-
-    x, y = centred(units), centred(device_units)
+def correlation(units: BySeriesDay, device_units: BySeriesDay, observed: BySeriesDay) -> BySeries:
+    """Pearson's, for each series, over its observed days. Zero where either side is constant."""
+    x = _centred(units, observed)
+    y = _centred(device_units, observed)
     return np.clip(ratio((x * y).sum(1), np.sqrt((x**2).sum(1) * (y**2).sum(1))), -1, 1)
 
 
+def _centred(values: BySeriesDay, observed: BySeriesDay) -> BySeriesDay:
+    values = np.where(observed, values, 0)
+    mean = ratio(values.sum(1), observed.sum(1))
+    # Without rounding, a constant such as 0.1 would vary in its last bit.
+    return np.round(values - mean[:, None], 9) * observed
+
+
 def correlation_weight(pearson: np.ndarray) -> np.ndarray:
+    """The attach-rate model's weight in equation 10."""
     return (pearson + 1) / 2
 
 
@@ -33,19 +38,29 @@ def blend(arca: np.ndarray, direct: np.ndarray, arca_weight: np.ndarray) -> np.n
 
 
 def weight_shifts(
-    cases: Cases, units: np.ndarray, arca: np.ndarray, direct: np.ndarray, weight: np.ndarray, order_size: np.ndarray
-) -> np.ndarray:
-    """How far each product's weight should move from `weight`, judged on out-of-sample weekly totals."""
-    product = np.zeros(cases.week.max(initial=-1) + 1, int)
-    product[cases.week] = cases.product
-    units, arca, direct = (np.bincount(cases.week, values) for values in (units, arca, direct))
-    gap, size = arca - direct, np.maximum(arca, direct)
-    precision = ratio(np.ones(len(gap)), cases.overlap * (order_size[product] * size + (LEVEL_ERROR * size) ** 2))
-    pull, firmness = (
-        np.bincount(product, gap * precision * values, len(weight))
-        for values in (units - blend(arca, direct, weight[product]), gap)
-    )
-    own = firmness + PRODUCT_SPREAD**-2
-    discount = PRODUCT_SPREAD**-2 / own
-    group = (pull * discount).sum() / ((firmness * discount).sum() + GROUP_SPREAD**-2)
-    return group + (pull - group * firmness) / own
+    runs: Cases, units: ByCase, arca: ByCase, direct: ByCase, weight: BySeries, order_size: BySeries
+) -> BySeries:
+    """How far each series' weight should move from `weight`, judged on weekly totals of out-of-sample forecasts.
+
+    A shift is the slope of the blend's misses on the gap between the two forecasts. It has a part for the whole pool
+    and one for the series, and each is drawn towards zero.
+    """
+    series = np.zeros(runs.week.max(initial=-1) + 1, int)
+    series[runs.week] = runs.series
+    sold = np.bincount(runs.week, units * runs.length)
+    by_arca = np.bincount(runs.week, arca * runs.length)
+    by_direct = np.bincount(runs.week, direct * runs.length)
+    gap = by_arca - by_direct
+    miss = sold - blend(by_arca, by_direct, weight[series])
+
+    size = np.maximum(by_arca, by_direct)
+    variance = runs.overlap * (order_size[series] * size + (LEVEL_ERROR * size) ** 2)
+    # On its own data alone, a series' shift would be evidence / precision.
+    evidence = np.bincount(series, ratio(gap * miss, variance), len(weight))
+    precision = np.bincount(series, ratio(gap * gap, variance), len(weight))
+
+    with_prior = precision + SERIES_SPREAD**-2
+    # A series that speaks loudly is explained by its own part, and has less say in the pool's.
+    say = SERIES_SPREAD**-2 / with_prior
+    pool_shift = (evidence @ say) / (precision @ say + POOL_SPREAD**-2)
+    return pool_shift + (evidence - pool_shift * precision) / with_prior

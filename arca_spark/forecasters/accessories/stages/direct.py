@@ -1,92 +1,52 @@
 """The direct model: XGBoost on accessory units, with no attach rate."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from arca_spark.anchor.axes import ByCase
 from arca_spark.forecasters.accessories.stages.evidence import Evidence
 from arca_spark.forecasters.accessories.stages.stage import Stage, earned_trust, fit_stage
-from arca_spark.learning.forest import FOLDS
-from arca_spark.learning.stored import Vector
+from arca_spark.learning.boosters import Boosters, fit_boosters
 from arca_spark.runtime.arrays import ratio
 from arca_spark.settings.models import DirectSettings
 
-if TYPE_CHECKING:
-    import xgboost
-
+# On a baseline, the trees learn the log of a factor. A leaf needs about as many orders as its least weight.
 _ON_BASELINE = {
     "objective": "count:poisson",
-    "min_child_weight": 30,
-    "lambda": 10,
-    "colsample_bytree": 0.6,
+    "max_delta_step": 0.7,
+    "min_child_weight": 100,
+    "lambda": 100,
+    "colsample_bytree": 0.5,
     "max_bin": 32,
 }
 _FROM_SCRATCH = {"objective": "reg:squarederror"}
+_SMALLEST_BASELINE = 1e-6
 
 
-@dataclass
-class Boosters:
-    """One booster per fold that is left out, in XGBoost's own format. They predict what to add to a margin."""
-
-    members: list[Vector]
-    importance: Vector
-
-    def predict(self, x: np.ndarray, fold: np.ndarray | None = None) -> np.ndarray:
-        if fold is None:
-            return np.mean([_added(member, x) for member in self.members], axis=0)
-        prediction = np.empty(len(x))
-        for number in np.unique(fold):
-            prediction[fold == number] = _added(self.members[number], x[fold == number])
-        return prediction
-
-
-def _added(member: np.ndarray, x: np.ndarray) -> np.ndarray:
-    import xgboost
-
-    booster = xgboost.Booster({"nthread": 1}, model_file=bytearray(member))
-    return booster.inplace_predict(x, predict_type="margin", base_margin=np.zeros(len(x))).astype(float)
-
-
-def fit_direct(past: Evidence, settings: DirectSettings, seed: int) -> tuple[Stage[Boosters], np.ndarray]:
+def fit_direct(past: Evidence, settings: DirectSettings, seed: int) -> tuple[Stage[Boosters], ByCase]:
     """Returns the model and its out-of-sample forecasts."""
-    import xgboost
-
-    shape = {"max_depth": settings.depth, "eta": settings.learning_rate, "seed": seed, "nthread": 1, "base_score": 1.0}
+    shape = {"max_depth": settings.depth, "eta": settings.learning_rate, "seed": seed}
     parameters = shape | (_FROM_SCRATCH if past.baseline is None else _ON_BASELINE)
-    margin = np.zeros(len(past.units)) if past.baseline is None else np.log(past.baseline + 1e-6)
+    margin = np.zeros(len(past.units)) if past.baseline is None else np.log(past.baseline + _SMALLEST_BASELINE)
 
-    def fit(x: np.ndarray, rows: np.ndarray, folds: np.ndarray) -> Boosters:
-        members, importance = [], np.zeros(x.shape[1])
-        for number in range(FOLDS):
-            seen = folds != number
-            seen |= not seen.any()
-            kept = rows[seen]
-            data = xgboost.DMatrix(
-                x[seen], past.units[kept], weight=past.weight[kept], base_margin=margin[kept], nthread=1
-            )
-            booster = xgboost.train(parameters, data, settings.rounds)
-            members.append(np.frombuffer(booster.save_raw("ubj"), np.uint8))
-            importance += _gains(booster, x.shape[1])
-        return Boosters(members, importance)
+    def fit(x: np.ndarray, rows: np.ndarray) -> Boosters:
+        weight, fold = past.weight[rows], past.fold[rows]
+        return fit_boosters(x, past.units[rows], weight, margin[rows], fold, parameters, settings.rounds)
 
-    stage = fit_stage(past.cases, past.features, past.weight, settings.level, fit)
-    added = stage.predict(past.cases, past.features, out_of_sample=True)
+    stage = fit_stage(past.cases, past.predictors, past.weight * (settings.rounds > 0), settings.level, fit)
+    added = stage.predict(past.cases, past.predictors, past.fold)
     if past.baseline is not None:
-        change = _units(added, past.baseline, 1) - past.baseline
-        stage.trust = earned_trust(past.units - past.baseline, change, ratio(past.weight, past.baseline))
+        change = _units(added, past.baseline, trust=1) - past.baseline
+        weight = ratio(past.weight, past.baseline + np.maximum(change, 0))
+        stage.trust = earned_trust(past.units - past.baseline, change, weight)
     return stage, _units(added, past.baseline, stage.trust)
 
 
-def _gains(booster: "xgboost.Booster", count: int) -> np.ndarray:
-    gains = booster.get_score(importance_type="total_gain")
-    return np.array([gains.get(f"f{index}", 0.0) for index in range(count)])
+def predict_direct(stage: Stage[Boosters], evidence: Evidence, fold: ByCase | None = None) -> ByCase:
+    """Units a day. NaN where there is neither a model nor a baseline."""
+    return _units(stage.predict(evidence.cases, evidence.predictors, fold), evidence.baseline, stage.trust)
 
 
-def predict_direct(stage: Stage[Boosters], evidence: Evidence) -> np.ndarray:
-    """NaN where there is neither a model nor a baseline."""
-    return _units(stage.predict(evidence.cases, evidence.features), evidence.baseline, stage.trust)
-
-
-def _units(added: np.ndarray, baseline: np.ndarray | None, trust: float) -> np.ndarray:
-    return np.maximum(added, 0) if baseline is None else baseline * (1 + trust * np.expm1(np.nan_to_num(added)))
+def _units(added: ByCase, baseline: ByCase | None, trust: float) -> ByCase:
+    if baseline is None:
+        return np.maximum(added, 0)
+    return baseline * (1 + trust * np.expm1(np.nan_to_num(added)))

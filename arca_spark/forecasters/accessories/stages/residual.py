@@ -1,10 +1,11 @@
 """The residual model: equations 8 and 9 of the paper."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from arca_spark.anchor.cases import Features
+from arca_spark.anchor.axes import ByCase, Predictors
 from arca_spark.forecasters.accessories.stages.evidence import Evidence
 from arca_spark.forecasters.accessories.stages.stage import Stage, earned_trust, fit_stage
 from arca_spark.learning.forest import Forest, fit_forest
@@ -13,6 +14,7 @@ from arca_spark.settings.models import ResidualSettings
 
 # The attach rate always keeps a say, because the past may not have shown what the device forecast knows.
 STRONGEST_PULL = 0.8
+_FORMAT_1_SHARE = "attached_vs_baseline"
 
 
 def residual(units: np.ndarray, device_forecast: np.ndarray, rate: np.ndarray) -> np.ndarray:
@@ -25,50 +27,73 @@ def arca_forecast(rate: np.ndarray, device_forecast: np.ndarray, predicted_resid
     return np.maximum(rate * device_forecast + predicted_residual, 0)
 
 
+@dataclass(frozen=True)
+class _Start:
+    """The residual before any forest, the units by which a forest's answer is multiplied, and its predictors."""
+
+    residual: ByCase
+    scale: ByCase
+    predictors: Predictors
+
+
 @dataclass
 class Residual:
-    """Undoes the planners' bias, pulls towards the accessory's own level, and adds what the forests learned."""
+    """Undoes the planners' bias, pulls towards the accessory's own sales, and adds what the forests learned.
+
+    `pull` is the share of the way from rate × devices to the forecast that `towards` names.
+    """
 
     pull: float
     stage: Stage[Forest]
+    towards: Literal["baseline", "direct"] = "direct"
 
-    def predict(self, evidence: Evidence, rate: np.ndarray, out_of_sample: bool = False) -> np.ndarray:
-        start, scale, features = _start(evidence, rate, self.pull)
-        learned = np.nan_to_num(self.stage.predict(evidence.cases, features, out_of_sample))
-        return start + self.stage.trust * learned * scale
+    def predict(self, evidence: Evidence, rate: ByCase, direct: ByCase, fold: ByCase | None = None) -> ByCase:
+        """Units a day to add to rate × device forecast."""
+        start = _start(evidence, rate, direct if self.towards == "direct" else evidence.baseline, self.pull)
+        learned = np.nan_to_num(self.stage.predict(evidence.cases, start.predictors, fold))
+        return start.residual + self.stage.trust * learned * start.scale
 
 
 def fit_residual(
-    past: Evidence, rate: np.ndarray, settings: ResidualSettings, seed: int
-) -> tuple[Residual, np.ndarray]:
+    past: Evidence, rate: ByCase, direct: ByCase, settings: ResidualSettings, seed: int
+) -> tuple[Residual, ByCase]:
     """Returns the model and its out-of-sample predictions.
 
-    `rate` is out of sample and meets the device forecast of its time, so these are residuals as met in use.
+    `rate` and `direct` are out of sample, and the device forecast is that of its time, just as in use.
     """
-    actual, pull = residual(past.units, past.cases.device_forecast, rate), 0.0
+    actual = residual(past.units, past.device_forecast, rate)
+    pull = 0.0 if past.baseline is None else _earned_pull(past, rate, direct)
+    start = _start(past, rate, direct, pull)
+    # With this predictor, forests would take back the say that STRONGEST_PULL leaves the attach rate.
+    predictors = {name: values for name, values in start.predictors.items() if name != _FORMAT_1_SHARE}
+    target = ratio(actual - start.residual, start.scale)
+    weight = start.scale * past.weight * (settings.trees > 0)
     if past.baseline is not None:
-        unbiased, scale, _ = _start(past, rate, 0)
-        gap = _start(past, rate, 1)[0] - unbiased
-        pull = min(earned_trust(actual - unbiased, gap, ratio(past.weight, scale + np.abs(gap))), STRONGEST_PULL)
-    start, scale, features = _start(past, rate, pull)
-    target, weight = ratio(actual - start, scale), scale * past.weight
+        weight = weight * (past.device_forecast > 0)
 
-    def fit(x: np.ndarray, rows: np.ndarray, folds: np.ndarray) -> Forest:
-        return fit_forest(x, target[rows], weight[rows], folds, settings, seed)
+    def fit(x: np.ndarray, rows: np.ndarray) -> Forest:
+        return fit_forest(x, target[rows], weight[rows], past.fold[rows], settings, seed, past.rows_per_tree)
 
-    stage = fit_stage(past.cases, features, weight, settings.level, fit)
-    learned = np.nan_to_num(stage.predict(past.cases, features, out_of_sample=True)) * scale
+    stage = fit_stage(past.cases, predictors, weight, settings.level, fit)
+    learned = np.nan_to_num(stage.predict(past.cases, start.predictors, past.fold)) * start.scale
     if past.baseline is not None:
-        stage.trust = earned_trust(actual - start, learned, ratio(past.weight, scale))
-    return Residual(pull, stage), start + stage.trust * learned
+        stage.trust = earned_trust(actual - start.residual, learned, ratio(weight, start.scale**2))
+    return Residual(pull, stage), start.residual + stage.trust * learned
 
 
-def _start(evidence: Evidence, rate: np.ndarray, pull: float) -> tuple[np.ndarray, np.ndarray, Features]:
-    """The residual before any forest, and the scale and features with which the forests learn the rest."""
-    attached = rate * evidence.cases.device_forecast
-    if evidence.baseline is None:
-        return np.zeros(len(rate)), np.ones(len(rate)), evidence.features
-    unbiased = attached * evidence.device_correction
-    pulled = unbiased + pull * (evidence.baseline - unbiased)
-    share = ratio(unbiased, unbiased + evidence.baseline, 0.5)
-    return pulled - attached, pulled, evidence.features | {"attached_vs_baseline": share}
+def _earned_pull(past: Evidence, rate: ByCase, direct: ByCase) -> float:
+    """Judged on the cases that have devices, since the others take the direct forecast anyway."""
+    attached = rate * past.unbiased_forecast
+    gap = direct - attached
+    weight = ratio(past.weight * (attached > 0), attached + np.abs(gap))
+    return min(earned_trust(past.units - attached, gap, weight), STRONGEST_PULL)
+
+
+def _start(evidence: Evidence, rate: ByCase, own_sales: ByCase | None, pull: float) -> _Start:
+    if evidence.baseline is None or own_sales is None:
+        return _Start(np.zeros(len(rate)), np.ones(len(rate)), evidence.predictors)
+    unbiased = rate * evidence.unbiased_forecast
+    pulled = unbiased + pull * (own_sales - unbiased)
+    share = ratio(unbiased, unbiased + own_sales, 0.5)
+    predictors = evidence.predictors | {_FORMAT_1_SHARE: share}
+    return _Start(pulled - rate * evidence.device_forecast, pulled, predictors)

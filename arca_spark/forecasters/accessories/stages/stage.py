@@ -1,17 +1,23 @@
-"""A stage is one model per program, device type or market, and how far they have earned to be believed."""
+"""A stage is one model per program, device type or pool, and how far they have earned to be believed."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from arca_spark.anchor.cases import Cases, Features, matrix, varying
-from arca_spark.settings.models import Level
+from arca_spark.anchor.axes import ByCase, Predictors
+from arca_spark.anchor.cases import Cases
+from arca_spark.learning.stored import unknown_feature
+from arca_spark.settings.models import ModelLevel
 
 # Fewer rows than this teach a tree nothing.
 FEWEST_ROWS = 20
+# The name of the one model at the level `market`.
+WHOLE_POOL = "market"
+# Predictors named FAMILY=VALUE mark the cases that have that value. Today's data may have none, as after a retirement.
+MARKER_FAMILIES = ("asin", "program", "weekday", "month", "promotion")
 
 
 class Learner(Protocol):
@@ -25,48 +31,76 @@ Model = TypeVar("Model", bound=Learner)
 
 @dataclass
 class Stage(Generic[Model]):
-    level: Level
+    """The models by name, with the predictors that each takes. `trust` is the used share of their correction."""
+
+    level: ModelLevel
     models: dict[str, Model]
     inputs: dict[str, list[str]]
     trust: float = 1.0
 
-    def predict(self, cases: Cases, features: Features, out_of_sample: bool = False) -> np.ndarray:
-        """NaN where no model was trained."""
-        prediction, folds = np.full(len(cases), np.nan), cases.folds(self.level) if out_of_sample else None
-        for name, rows in cases.by_level(self.level):
+    def predict(self, cases: Cases, predictors: Predictors, fold: ByCase | None = None) -> ByCase:
+        """NaN where no model was trained. With `fold`, each case is predicted by trees that left its fold out."""
+        prediction = np.full(len(cases), np.nan)
+        for name, rows in _rows_by_model(cases, self.level):
             if name in self.models:
-                x = matrix(features, self.inputs[name], rows)
-                prediction[rows] = self.models[name].predict(x, None if folds is None else folds[rows])
+                x = _matrix(predictors, self.inputs[name], rows)
+                prediction[rows] = self.models[name].predict(x, None if fold is None else fold[rows])
         return prediction
 
     def importances(self) -> dict[str, float]:
+        """Each predictor's share of the gain. A family of markers counts as one."""
         total: dict[str, float] = defaultdict(float)
         for name, model in self.models.items():
-            for feature, gain in zip(self.inputs[name], model.importance, strict=True):
-                total[feature.partition("=")[0]] += float(gain)
+            for predictor, gain in zip(self.inputs[name], model.importance, strict=True):
+                total[predictor.partition("=")[0]] += float(gain)
         whole = sum(total.values())
-        return {feature: gain / whole for feature, gain in total.items() if gain > 0}
+        return {predictor: gain / whole for predictor, gain in total.items() if gain > 0}
 
 
 def fit_stage(
     cases: Cases,
-    features: Features,
-    weight: np.ndarray,
-    level: Level,
-    fit: Callable[[np.ndarray, np.ndarray, np.ndarray], Model],
+    predictors: Predictors,
+    weight: ByCase,
+    level: ModelLevel,
+    fit: Callable[[np.ndarray, np.ndarray], Model],
 ) -> Stage[Model]:
-    """`fit` gets a model's feature matrix, its row numbers and their folds."""
+    """Fits each model on its cases that have any weight. `fit` gets their matrix of predictors and their numbers."""
     stage: Stage[Model] = Stage(level, {}, {})
-    folds = cases.folds(level)
-    for name, rows in cases.by_level(level):
+    for name, rows in _rows_by_model(cases, level):
         rows = rows[weight[rows] > 0]
         if len(rows) >= FEWEST_ROWS:
-            stage.inputs[name] = varying(features, rows)
-            stage.models[name] = fit(matrix(features, stage.inputs[name], rows), rows, folds[rows])
+            x = _matrix(predictors, list(predictors), rows)
+            varies = (x != x[0]).any(0)
+            varies[0] |= not varies.any()
+            stage.inputs[name] = [predictor for predictor, kept in zip(predictors, varies, strict=True) if kept]
+            stage.models[name] = fit(np.ascontiguousarray(x[:, varies]), rows)
     return stage
 
 
-def earned_trust(miss: np.ndarray, correction: np.ndarray, weight: np.ndarray) -> float:
+def earned_trust(miss: ByCase, correction: ByCase, weight: ByCase) -> float:
     """The share of an out-of-sample correction, from none to all, that leaves the least squared miss."""
     size = float((correction**2 * weight).sum())
     return float(np.clip((miss * correction * weight).sum() / size, 0, 1)) if size > 0 else 0.0
+
+
+def _rows_by_model(cases: Cases, level: ModelLevel) -> Iterator[tuple[str, np.ndarray]]:
+    if level == "market":
+        yield WHOLE_POOL, np.arange(len(cases))
+        return
+    groups = cases.panel.grouping(level)
+    member = groups.member[cases.series]
+    for number, name in enumerate(groups.names):
+        if len(rows := np.flatnonzero(member == number)):
+            yield name, rows
+
+
+def _matrix(predictors: Predictors, names: Sequence[str], rows: np.ndarray) -> np.ndarray:
+    """A row for each of `rows` and a column for each of `names`."""
+    columns = np.zeros((len(names), len(rows)), np.float32)
+    for column, name in zip(columns, names, strict=True):
+        family, is_marker, _ = name.partition("=")
+        if name in predictors:
+            column[:] = predictors[name].take(rows)
+        elif not (is_marker and family in MARKER_FAMILIES):
+            raise unknown_feature(name)
+    return np.ascontiguousarray(columns.T)

@@ -1,0 +1,60 @@
+"""How far a pool's sales may lie from its forecast, by day and in total, judged on out-of-sample errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from arca_spark.anchor.axes import ByCase, BySeries
+from arca_spark.anchor.cases import Cases
+from arca_spark.anchor.history import History
+from arca_spark.learning.quantiles import Spread, count_quantiles, fit_spread
+from arca_spark.runtime.columns import ORIGIN_STEP
+
+# Totals are learned over up to this many days. Longer ones follow the same line.
+RUN_DAYS = 28
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What each series is counted in, and its variance over its mean in those counts.
+
+    A `step` is one unit. For goods sold in fractions it is a usual order, so that their quantiles are fractions too.
+    """
+
+    step: BySeries
+    noise: BySeries
+
+    @staticmethod
+    def of(history: History, noise: BySeries, order_size: BySeries) -> "Orders":
+        step = np.where(history.fractional, order_size, 1.0)
+        return Orders(step, noise / step)
+
+    def quantiles(
+        self, units: np.ndarray, spread: Spread, reach: np.ndarray, launch_weight: BySeries, levels: Sequence[float]
+    ) -> np.ndarray:
+        """For each of `levels`, an array like `units`, which has a row per series. `reach` is by column, in days."""
+        counts = units / self.step[:, None]
+        variance = spread.variance(counts, self.noise[:, None], reach, launch_weight[:, None])
+        quantiles = count_quantiles(counts.ravel(), variance.ravel(), levels)
+        return quantiles.reshape(-1, *units.shape) * self.step[:, None]
+
+
+def fit_daily_spread(cases: Cases, forecast: ByCase, orders: Orders) -> Spread:
+    """On single days, or on whole periods where that is how sales are known."""
+    to_counts = cases.length / orders.step[cases.series]
+    return fit_spread(cases.units * to_counts, forecast * to_counts, orders.noise[cases.series], cases.lead)
+
+
+def fit_total_spread(runs: Cases, forecast: ByCase, orders: Orders) -> Spread:
+    """On the totals of the first one, two, three and four weeks from each origin."""
+    to_counts = runs.length / orders.step[runs.series]
+    noise = np.zeros(runs.run.max(initial=-1) + 1)
+    noise[runs.run] = orders.noise[runs.series]
+
+    def totals(values: ByCase) -> np.ndarray:
+        windows = range(ORIGIN_STEP, RUN_DAYS + 1, ORIGIN_STEP)
+        return np.concatenate([np.bincount(runs.run, values * (runs.lead < days), len(noise)) for days in windows])
+
+    days = totals(runs.length)
+    return fit_spread(totals(runs.units * to_counts), totals(forecast * to_counts), np.resize(noise, len(days)), days)

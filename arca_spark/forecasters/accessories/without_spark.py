@@ -1,0 +1,36 @@
+"""Scores a features table in this process, which is what a logged MLflow model does."""
+
+import pandas as pd
+
+from arca_spark.anchor.panel import require_columns
+from arca_spark.forecasters.accessories.explained import BASELINES
+from arca_spark.forecasters.accessories.pools import POOL_KEYS, scoring_pools
+from arca_spark.forecasters.accessories.worker import PoolJob
+from arca_spark.runtime.columns import SERIES
+
+
+def forecast_without_spark(job: PoolJob, features: pd.DataFrame, models: pd.DataFrame) -> pd.DataFrame:
+    """The forecasts table. `features` may come without their `version`, as one partition does."""
+    require_columns(features, ["date", *SERIES, "program", "device_type", "device_forecast"])
+    if "version" not in features:
+        ahead = features["device_forecast"].notna()
+        features = features.assign(version=features["date"][ahead].min())
+    features = features.assign(version=pd.to_datetime(features["version"].astype(str)))
+    pools = scoring_pools(_series_in(features), models)
+    stored = models.set_index("model_id")["model"]
+    forecasts = [
+        job.score(rows, stored.get(rows["model_id"].iloc[0]))["forecasts"]
+        for _, rows in features.merge(pools[[*POOL_KEYS, "group", "model_id"]], on=POOL_KEYS).groupby("group")
+    ]
+    table = pd.concat(forecasts, ignore_index=True).drop(columns=BASELINES)
+    return table.assign(version=table["version"].dt.date, date=table["date"].dt.date)
+
+
+def _series_in(features: pd.DataFrame) -> pd.DataFrame:
+    """A row for each series. Its grain is told by the period that holds the version."""
+    on_version = features[pd.to_datetime(features["date"]) == features["version"]]
+    series = features[[*POOL_KEYS, "asin"]].drop_duplicates()
+    if "period_days" not in features:
+        return series.assign(grain="day")
+    grain = on_version["period_start"].astype(str) + " " + on_version["period_days"].astype(str)
+    return series.merge(on_version[[*POOL_KEYS, "asin"]].assign(grain=grain))
