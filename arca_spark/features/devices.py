@@ -72,7 +72,7 @@ def summed_over_sets(devices: MarketDays, row: np.ndarray, device_set: np.ndarra
         "planners_newest": newest * devices["from_planners"],
         "own_forecast": ~devices["from_planners"] & (devices["device_forecast"] > 0),
         **{name: devices[name] for name in ("units", "device_forecast", "from_planners", "from_model", *added)},
-        **{name: devices[name] for name in DEVICE_FORECAST_WEEKS if name in devices.cells},
+        **{name: devices[name] for name in DEVICE_FORECAST_WEEKS},
     }
     sums = {
         name: membership @ np.where(devices.exists & ~np.isnan(values), np.rint(values * MILLIONTHS), 0)
@@ -102,8 +102,7 @@ def fill_device_columns(days: MarketDays, parts: Sequence[SetSums], added: Itera
     days["device_units"] = np.where(np.isnan(days["units"]), np.nan, device_units)
     days["device_forecast"] = np.where(days.past, np.nan, total("device_forecast"))[own]
     for name in DEVICE_FORECAST_WEEKS:
-        is_made = name in totals or not parts
-        days[name] = np.where(days.past & is_made, total(name), np.nan)[own]
+        days[name] = np.where(days.past, total(name), np.nan)[own]
     days["planners_share"] = ratio("planners_newest", "newest", 0.0)
     days["device_price"] = ratio("price", "priced_weight", np.nan)
     days["device_discount"] = ratio("discount", "weight", 0.0)

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from arca_spark.features.days import MarketDays
 from arca_spark.features.span import day_number
-from arca_spark.runtime.columns import CALENDAR, DEVICE_FORECAST_WEEKS, FEAST_DAYS, SERIES
+from arca_spark.runtime.columns import CALENDAR, DAY_NAMES, DEVICE_FORECAST_WEEKS, FEAST_DAYS, SERIES
 
 # Each column's name and its Spark type.
 Columns = Mapping[str, str]
@@ -32,7 +32,7 @@ _OF_DAY = {
     "period_start": "date",
     "period_days": "int",
     **{name: "boolean" if name.startswith("is_") else "int" for name in [*CALENDAR, *FEAST_DAYS]},
-    **dict.fromkeys(["next_holiday", "event", "next_event", "next_feast", "last_feast"], "string"),
+    **dict.fromkeys(DAY_NAMES, "string"),
 }
 _LAUNCH = {"launch_basis": "string", "launch_units": "double", "launch_attach_rate": "double"}
 

@@ -22,7 +22,7 @@ from arca_spark.features.transfer import as_frame, parcels_of
 from arca_spark.runtime.columns import DEVICE_FORECAST_WEEKS, VERSION_MARKET
 
 # Takes a pool's rows with the columns DEVICE_DAYS, and PLANNED if planners have a forecast. Returns, for the same
-# rows, `device_forecast`, the `season` as a log factor, and those of DEVICE_FORECAST_WEEKS that it makes.
+# rows, `device_forecast`, the `season` as a log factor, and DEVICE_FORECAST_WEEKS.
 DeviceForecaster = Callable[[pd.DataFrame], pd.DataFrame]
 
 # A message for another task.
@@ -84,10 +84,8 @@ def _fill_device_forecasts(markets: list[MarketDays], facts: Facts, forecast: De
         for name in PLANNED:
             days.cells.setdefault(name, np.full(days.shape, np.nan))
     made = forecast(as_frame([long_rows(days, columns) for days in markets]))
-    if "season" not in made:
-        made = made.assign(season=0.0)
     ends = np.cumsum([days.exists.sum() for days in markets])
-    for name in made.columns.intersection(["device_forecast", "season", *DEVICE_FORECAST_WEEKS]):
+    for name in ("device_forecast", "season", *DEVICE_FORECAST_WEEKS):
         for days, values in zip(markets, np.split(made[name].to_numpy(float), ends[:-1]), strict=True):
             days[name] = np.zeros(days.shape)
             days[name][days.exists] = values

@@ -1,7 +1,6 @@
 """Runs a pandas function once per group on Spark. Every model goes through here."""
 
 import gc
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
@@ -15,8 +14,9 @@ from pyspark.sql import functions as F
 from pyspark.sql.group import GroupedData
 
 from arca_spark.errors import InputError
-from arca_spark.spark.frames import local_frame
+from arca_spark.spark.frames import ddl, local_frame
 from arca_spark.spark.session import cores
+from arca_spark.spark.threads import use_one_thread
 
 # Enough tasks that the last one to finish is short, and few enough that their overhead is small.
 TASKS_PER_CORE = 4
@@ -32,12 +32,12 @@ class Groups:
     `members` has a row for each value of `keys`, with its `group` number and its `cost`.
     """
 
-    def __init__(
-        self, spark: SparkSession, members: pd.DataFrame, keys: list[str], tasks_per_core: int = TASKS_PER_CORE
-    ) -> None:
-        self.spark, self.keys = spark, keys
+    def __init__(self, spark: SparkSession, members: pd.DataFrame, keys: list[str]) -> None:
+        self.spark = spark
+        self.keys = keys
         costs = members.groupby("group")["cost"].sum()
-        self.count, self.tasks = len(costs), max(min(len(costs), cores(spark) * tasks_per_core), 1)
+        self.count = len(costs)
+        self.tasks = max(min(self.count, cores(spark) * TASKS_PER_CORE), 1)
         self.members = members.assign(task=members["group"].map(balanced(costs, self.tasks)))
         self._finished = spark.sparkContext.accumulator(0)
 
@@ -60,10 +60,8 @@ class Groups:
 
         With `beside`, a table that has a `group` column, the function also gets the group's rows of that.
         """
-        schema = ", ".join(
-            f"{table}__{name} array<{kind}>" for table, kinds in schemas.items() for name, kind in kinds.items()
-        )
-        schema = f"group int, task int, {schema}"
+        arrays = {f"{table}__{name}": f"array<{kind}>" for table in schemas for name, kind in schemas[table].items()}
+        schema = ddl({"group": "int", "task": "int", **arrays})
 
         def packed(frame: pd.DataFrame, *other: pd.DataFrame) -> pd.DataFrame:
             group = next(each["group"].iloc[0] for each in (frame, *other) if len(each))
@@ -79,7 +77,7 @@ class Groups:
         finished = self._finished
 
         def run(*frames: pd.DataFrame) -> pd.DataFrame:
-            _use_one_thread()
+            use_one_thread()
             result = function(*frames)
             finished.add(1)
             _freeze_libraries()
@@ -89,8 +87,7 @@ class Groups:
 
     def _split(self, rows: DataFrame, keys: list[str]) -> GroupedData:
         types = {key: rows.schema[key].dataType.simpleString() for key in keys} | {"group": "int", "task": "int"}
-        ddl = ", ".join(f"`{name}` {kind}" for name, kind in types.items())
-        lookup = local_frame(self.spark, self.members[list(types)].drop_duplicates(), ddl)
+        lookup = local_frame(self.spark, self.members[list(types)].drop_duplicates(), types)
         return (
             rows.join(F.broadcast(lookup), keys, "inner").repartitionById(self.tasks, "task").groupBy("task", "group")
         )
@@ -105,21 +102,12 @@ def in_tasks(
     """
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        _use_one_thread()
+        use_one_thread()
         if arrived := list(batches):
             yield from function(pa.Table.from_batches(arrived))
         _freeze_libraries()
 
     return rows.repartitionById(tasks, "task").drop("task").mapInArrow(run, schema)
-
-
-@cache
-def _use_one_thread() -> None:
-    """Spark gives each task one core. Libraries that load later read the environment, and the others are told."""
-    from threadpoolctl import threadpool_limits
-
-    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    threadpool_limits(1)
 
 
 @cache
@@ -131,7 +119,8 @@ def _freeze_libraries() -> None:
 
 def balanced(costs: pd.Series, tasks: int) -> dict[int, int]:
     """The costliest groups first, each to the task with the least work so far."""
-    loads, placed = [0.0] * tasks, {}
+    loads = [0.0] * tasks
+    placed = {}
     for group, cost in costs.sort_values(ascending=False, kind="stable").items():
         placed[group] = loads.index(min(loads))
         loads[placed[group]] += cost

@@ -6,9 +6,10 @@ Spark puts its zipped copy first on their path. That holds no byte code, so ever
 import contextlib
 import gc
 import importlib
-import os
 import runpy
 import sys
+
+from arca_spark.spark.threads import use_one_thread
 
 _LIBRARIES = [
     "pyspark.worker",
@@ -25,10 +26,10 @@ _LIBRARIES = [
 
 def _preload() -> None:
     """Workers are forks of this process, so one import serves them all. Any that fails, fails again in a task."""
-    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     gc.disable()
     # Spark reads the daemon's port from its output.
     with contextlib.suppress(Exception), contextlib.redirect_stdout(sys.stderr):
+        use_one_thread()
         for name in _LIBRARIES:
             importlib.import_module(name)
     gc.freeze()

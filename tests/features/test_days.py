@@ -20,6 +20,7 @@ from arca_spark.features.tasks import Assignment, accessory_parcels, device_sums
 from arca_spark.features.transfer import opened, packed, unpacked, with_parts
 from arca_spark.forecasters.accessories.featuring import device_pools
 from arca_spark.runtime.calendars import calendar_days
+from arca_spark.runtime.columns import DEVICE_FORECAST_WEEKS
 from arca_spark.runtime.periods import Days, Months, Weeks
 from arca_spark.scenario.edits import ScenarioEdits
 from arca_spark.scenario.file import Change
@@ -159,9 +160,9 @@ def test_only_the_reversals_of_this_version_change_the_sales():
 
 
 def own_mean(days):
-    """A built-in forecast that is each device's daily units, with weeks 1 and 13 only."""
+    """A built-in forecast that is each device's daily units."""
     units, past = days["daily_units"], days["date"] < days["version"]
-    made = {"device_forecast": units * ~past, "device_forecast_week_1": units, "device_forecast_week_13": units}
+    made = {"device_forecast": units * ~past} | dict.fromkeys(DEVICE_FORECAST_WEEKS, units)
     return pd.DataFrame({name: days.get(f"planned_{name}", each).fillna(each) for name, each in made.items()}).assign(
         season=units / 10
     )
@@ -188,7 +189,7 @@ def test_devices_add_up_alike_from_one_pool_or_several(pools):
     assert_allclose(both["device_forecast"][[1, 2]], [3.998, 52.999])
     assert both["device_forecast_source"][[-1, 1, 2]].tolist() == [None, "built_in", "mixed"]
     weeks = both.loc[-3, [f"device_forecast_week_{week}" for week in (1, 8, 13)]].tolist()
-    assert_allclose(weeks, [32.999, nan, 22.999])
+    assert_allclose(weeks, [32.999, 32.999, 22.999])
     assert none.loc[2, ["device_forecast", "device_forecast_source", "device_promotion"]].tolist() == [0, "none", 0]
 
 
