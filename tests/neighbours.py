@@ -65,7 +65,8 @@ def outlook(values, version, **settings):
     children = {name for names in own.children.values() for name in names}
     months = pd.Index(Months().number(values.index), name="month")
     rows = values.set_axis(months).rename_axis(columns="series").stack(future_stack=True).reset_index(name="value")
-    return FamilyJob({0: (day(version), sorted(set(values) - children))}, own, 0.0, 0)(rows.assign(group=0))
+    job = FamilyJob({0: (day(version), sorted(set(values) - children))}, own, 0.0, 0)
+    return job(rows.assign(group=0, first_known=rows["value"]))
 
 
 def wape(rows, column):

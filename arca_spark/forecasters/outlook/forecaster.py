@@ -13,7 +13,7 @@ from arca_spark.evaluation.metrics import Scoring
 from arca_spark.forecasters.contract import Computed, Description, PresentTables
 from arca_spark.forecasters.outlook import describe, problems
 from arca_spark.forecasters.outlook.model import YEAR
-from arca_spark.forecasters.outlook.totals import check_history, monthly_totals, with_parents
+from arca_spark.forecasters.outlook.totals import check_history, dated_values, monthly_totals, with_parents
 from arca_spark.forecasters.outlook.worker import OUTLOOK_STAGES, QUANTILES, SCHEMAS, FamilyJob
 from arca_spark.forecasters.periodic import Grouped, PeriodicForecaster, for_each_version
 from arca_spark.runtime.periods import Months
@@ -42,7 +42,11 @@ class Outlook(PeriodicForecaster):
         self.from_sales = "aggregates" not in inputs.frames
         self.file = inputs.summaries["sales" if self.from_sales else "aggregates"].source
         # A row per month number and a column per series.
-        self.values = with_parents(monthly_totals(inputs), settings.outlook, self.file, found)
+        table = dated_values(inputs)
+        self.values = with_parents(monthly_totals(table), settings.outlook, self.file, found)
+        self.first_known = with_parents(
+            monthly_totals(table, as_known_then=True), settings.outlook, self.file, Findings()
+        )
         months = self.values.dropna(how="all").index
         if months.empty:
             raise InputError(f"{self.file} has no whole month, and the outlook needs two years. Give a longer history.")
@@ -75,9 +79,11 @@ class Outlook(PeriodicForecaster):
             leap_day=problems.LEAP_DAY if self.from_sales else 0.0,
             seed=self.settings.model.seed,
         )
-        values = self.values.rename_axis(index="month", columns="series").stack(future_stack=True)
-        rows = values.reset_index(name="value").merge(block_of)
-        frame = local_frame(self.inputs.spark, rows, "block int, series string, month int, value double")
+        both = {"value": self.values.stack(future_stack=True), "first_known": self.first_known.stack(future_stack=True)}
+        rows = pd.DataFrame(both).rename_axis(["month", "series"]).reset_index().merge(block_of)
+        frame = local_frame(
+            self.inputs.spark, rows, "block int, series string, month int, value double, first_known double"
+        )
         return Grouped(groups, groups.apply_to_tables(frame, job, SCHEMAS))
 
     def describe(self, computed: Computed) -> Description:

@@ -11,6 +11,7 @@ from pyspark.sql import functions as F
 from arca_spark.errors import Findings, examples
 from arca_spark.forecasters.outlook.model import YEAR
 from arca_spark.forecasters.outlook.worker import history_start
+from arca_spark.runtime.arrays import ratio
 from arca_spark.runtime.periods import Months, calendar_of
 from arca_spark.settings.neighbours import OutlookSettings
 from arca_spark.spark.exact import exact_sum
@@ -27,10 +28,18 @@ SUM_TOLERANCE = 0.01
 MOST_YEARS_AHEAD = 30
 
 
-def monthly_totals(inputs: Inputs) -> pd.DataFrame:
-    """A row per month number and a column per series. Days and weeks are added up to the months that they fill."""
+def dated_values(inputs: Inputs) -> pd.DataFrame:
+    """The columns date, series and value: the aggregates, or without them the totals of the sales."""
     rows = inputs.frames["aggregates"] if "aggregates" in inputs.frames else _sales_by_kind(inputs)
-    table = rows.toArrow().to_pandas()
+    return rows.toArrow().to_pandas()
+
+
+def monthly_totals(table: pd.DataFrame, as_known_then: bool = False) -> pd.DataFrame:
+    """A row per month number and a column per series. Days and weeks are added up to the months that they fill.
+
+    A week that straddles a month's end is not known at that end. With `as_known_then`, its days in the month count as
+    the month's other days did.
+    """
     calendar = calendar_of(set(table["date"]))
     series, names = pd.factorize(table["series"], sort=True)
     source = calendar.covering(table["date"].min(), calendar.floor(table["date"].max(), 1))
@@ -39,7 +48,10 @@ def monthly_totals(inputs: Inputs) -> pd.DataFrame:
     if calendar.grain != "month":
         is_filled = (months.edges[:-1] + LATE_START_DAYS >= source.edges[0]) & (months.edges[1:] <= source.edges[-1])
         is_reported = source.amounts_in(months, 1.0 * np.isfinite(values)) > 0
-        values = np.where(is_filled & is_reported, source.amounts_in(months, values), np.nan)
+        days = source.overlap(months)
+        known_days = days * (source.edges[1:, None] <= months.edges[1:]) if as_known_then else days
+        amounts = np.nan_to_num(values) @ (known_days / source.lengths[:, None])
+        values = np.where(is_filled & is_reported, amounts * ratio(days.sum(0), known_days.sum(0)), np.nan)
     return pd.DataFrame(values.T, months.numbers, names)
 
 

@@ -52,7 +52,8 @@ class FamilyJob:
         values = rows.pivot(index="month", columns="series", values="value")
         now = int(Months().number(version))
         # The only door to the past.
-        known = values[values.index < now]
+        first_known = rows.pivot(index="month", columns="series", values="first_known")
+        known = pd.concat([values[values.index < now - 1], first_known[first_known.index == now - 1]])
         first = history_start(known[names], version, settings)
         months = Periods(Months(), first, self._end(now) - first)
         family = Family(np.log(known.reindex(months.numbers)), months, now - first, settings, self.leap_day, self.seed)
