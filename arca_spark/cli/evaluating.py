@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from arca_spark.cli import options, show
-from arca_spark.cli.options import Config, Forecast, Grain, Horizon, Input, Output, Set, Versions, settings_from
+from arca_spark.cli.options import Config, Grain, Horizon, Input, JobName, Output, Set, Versions, settings_from
 from arca_spark.errors import InputError
 
 
@@ -13,7 +13,7 @@ def backtest(
     input_: Input,
     output: Output,
     versions: Versions = None,
-    job: Annotated[Forecast, Option(help="The forecast to test.")] = Forecast.accessories,
+    job: Annotated[JobName, Option(help="The forecast to test.")] = JobName.accessories,
     horizon: Horizon = None,
     grain: Grain = None,
     config: Config = None,
@@ -54,9 +54,7 @@ def compare_levels(
 def tune(
     input_: Input,
     output: Output,
-    job: Annotated[
-        Forecast, Option(metavar="accessories|sell-in", help="The forecast to tune.")
-    ] = Forecast.accessories,
+    job: Annotated[JobName, Option(metavar="accessories|sell-in", help="The forecast to tune.")] = JobName.accessories,
     metric: Annotated[
         str | None, Option(help="The backtest metric to bring towards zero. Default: wmape, or wape for sell-in.")
     ] = None,
@@ -69,12 +67,12 @@ def tune(
     set_: Set = None,
 ) -> None:
     """Search model settings by backtest, and write the result as OUTPUT/tuned.yaml."""
-    if job not in (Forecast.accessories, Forecast.sell_in):
+    if job not in (JobName.accessories, JobName.sell_in):
         raise InputError(f"--job {job} chooses its settings in every run. Tune accessories or sell-in.")
     named = options.versions_from(versions)
     request = options.request(output, settings_from(config, set_, horizon, versions, job, grain))
     from arca_spark.pipelines import tuning
 
-    metric = metric or ("wape" if job == Forecast.sell_in else "wmape")
-    run = tuning.tune_sell_in if job == Forecast.sell_in else tuning.tune_accessories
+    metric = metric or ("wape" if job == JobName.sell_in else "wmape")
+    run = tuning.tune_sell_in if job == JobName.sell_in else tuning.tune_accessories
     show.tuned(run(input_, request, tuning.Goal(metric, minutes, trials), named), metric)

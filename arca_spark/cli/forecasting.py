@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from arca_spark.cli import options, show
-from arca_spark.cli.options import Config, Forecast, Grain, Horizon, Input, Output, Set, Version, settings_from
+from arca_spark.cli.options import Config, Grain, Horizon, Input, JobName, Output, Set, Version, settings_from
 
 if TYPE_CHECKING:
     from arca_spark.settings import Settings
@@ -78,7 +78,7 @@ def devices(
     set_: Set = None,
 ) -> None:
     """Forecast devices a quarter ahead, with search signals if there are any."""
-    job = Forecast.devices
+    job = JobName.devices
     _neighbour(job, input_, output, version, settings_from(config, set_, horizon, job=job, grain=grain))
 
 
@@ -92,7 +92,7 @@ def sell_in(
     set_: Set = None,
 ) -> None:
     """Forecast shipments to retailers, and their sales, two months ahead."""
-    job = Forecast.sell_in
+    job = JobName.sell_in
     _neighbour(job, input_, output, version, settings_from(config, set_, horizon, job=job, grain=grain))
 
 
@@ -106,11 +106,11 @@ def outlook(
     set_: Set = None,
 ) -> None:
     """Forecast monthly totals three years ahead, steered by the assumptions in --config."""
-    job = Forecast.outlook
+    job = JobName.outlook
     _neighbour(job, input_, output, version, settings_from(config, set_, horizon, job=job, grain=grain))
 
 
-def _neighbour(job: Forecast, folder: str, output: str, version: str | None, settings: "Settings") -> None:
+def _neighbour(job: JobName, folder: str, output: str, version: str | None, settings: "Settings") -> None:
     day = options.version_from(version)
     request = options.request(output, settings, folder)
     from arca_spark.pipelines.neighbours import run_neighbour

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from arca_spark.settings import Settings
 
 
-class Forecast(StrEnum):
+class JobName(StrEnum):
     accessories = "accessories"
     devices = "devices"
     sell_in = "sell-in"
@@ -52,16 +52,16 @@ def settings_from(
     assignments: list[str] | None,
     horizon: int | None = None,
     versions: str | None = None,
-    job: Forecast = Forecast.accessories,
+    job: JobName = JobName.accessories,
     grain: Period | None = None,
 ) -> "Settings":
     """--horizon and --grain belong to the forecast that is run."""
     from arca_spark.errors import InputError
     from arca_spark.settings.loading import load_settings, parse_assignments
 
-    section = "" if job == Forecast.accessories else f"{job.name}."
+    section = "" if job == JobName.accessories else f"{job.name}."
     flags: dict[str, Any] = {} if horizon is None else {f"{section}horizon": horizon}
-    if only := {Forecast.accessories: Period.day, Forecast.outlook: Period.month}.get(job):
+    if only := {JobName.accessories: Period.day, JobName.outlook: Period.month}.get(job):
         if grain not in (None, only):
             raise InputError(f"--grain {grain}: the {job} job is always by {only}. Leave the flag out.")
     elif grain:

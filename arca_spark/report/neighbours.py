@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from arca_spark.report.left_out import LeftOut
 from arca_spark.report.packing import columns
-from arca_spark.report.sections import Section, Style, chart, trace
+from arca_spark.report.sections import PageSection, Style, chart, trace
 from arca_spark.runtime.summary import Summary, summary
 from arca_spark.spark.frames import stacked
 from arca_spark.tables.publish.output import Output
@@ -47,7 +47,7 @@ class Neighbours:
             table: max((day for day in output.versions(table) if day <= until), default=None) for table in METRICS_OF
         }
 
-    def devices(self) -> Section | None:
+    def devices(self) -> PageSection | None:
         """Sales, the forecast and its baseline: in all, and for the largest devices."""
         section = self._section("device_forecasts", "Devices")
         version = self.versions["device_forecasts"]
@@ -58,7 +58,7 @@ class Neighbours:
                 section.views.append({"label": label, "charts": [_chart("Units in each period", own, _DEVICE_LINES)]})
         return section
 
-    def sell_in(self) -> Section | None:
+    def sell_in(self) -> PageSection | None:
         """Both measures, in all and for the largest series, and the backtest's map."""
         section = self._section("sell_in_forecasts", "Sell-in")
         version = self.versions["sell_in_forecasts"]
@@ -77,7 +77,7 @@ class Neighbours:
             section.heat_map = self._retailer_map()
         return section
 
-    def outlook(self, daily_version: date | None) -> Section | None:
+    def outlook(self, daily_version: date | None) -> PageSection | None:
         """Each series' level and growth, and a comparison with the accessory forecast of `daily_version`."""
         section = self._section("outlook", "Outlook")
         version = self.versions["outlook"]
@@ -95,13 +95,13 @@ class Neighbours:
                 section.tables.append(("Accessories: the outlook beside the summed daily forecast", beside))
         return section
 
-    def _section(self, table: str, title: str) -> Section | None:
+    def _section(self, table: str, title: str) -> PageSection | None:
         """With the tables that the forecast and its backtest printed, and no views yet."""
         version = self.versions[table]
         metrics = METRICS_OF[table]
         if not (version or self.output.has(metrics)):
             return None
-        section = Section(title, "Only a backtest is published.")
+        section = PageSection(title, "Only a backtest is published.")
         if version:
             manifest = self.output.manifest(table, version)
             section.lead = f"{manifest['horizon']} {manifest['grain']}(s) from {version.day} {version:%b %Y}."

@@ -28,7 +28,7 @@ def chart(title: str, *traces: dict[str, Any], from_zero: bool = True) -> dict[s
 
 
 @dataclass
-class Section:
+class PageSection:
     """A part of the page, as assets/sections.js draws it. `lead` is the sentence under the title."""
 
     title: str
@@ -41,7 +41,7 @@ class Section:
     warnings: list[str] = field(default_factory=list)
 
 
-def scenarios(output: Output, version: date, left_out: LeftOut) -> Section | None:
+def scenarios(output: Output, version: date, left_out: LeftOut) -> PageSection | None:
     """A view for each scenario of a version, the newest first."""
     tables = [f"scenarios/{entry.name}" for entry in output.storage.children(f"{output.root}/scenarios")]
     manifests = {table: output.manifest(table, version) for table in tables if output.has(table, version)}
@@ -50,7 +50,9 @@ def scenarios(output: Output, version: date, left_out: LeftOut) -> Section | Non
     left_out.note_limit("Only the {shown} newest of {available} scenarios are shown.", MOST_SCENARIOS, len(manifests))
     newest = sorted(manifests, key=lambda table: manifests[table]["created"], reverse=True)[:MOST_SCENARIOS]
     views = [_scenario_view(output.read(table, [version]), manifests[table]) for table in newest]
-    return Section("Scenarios", "What-ifs, scored with the models of this forecast. They leave it unchanged.", views)
+    return PageSection(
+        "Scenarios", "What-ifs, scored with the models of this forecast. They leave it unchanged.", views
+    )
 
 
 def _scenario_view(rows: DataFrame, manifest: dict[str, Any]) -> dict[str, Any]:

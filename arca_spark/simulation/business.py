@@ -46,7 +46,7 @@ class _Market:
         scale: float,
         products: pd.DataFrame,
         pairs: pd.DataFrame,
-        calendar: world.Calendar,
+        calendar: world.TradingYear,
         history_days: int,
         random: np.random.Generator,
     ) -> None:

@@ -22,7 +22,7 @@ _ACCESSORY_TYPES = ["case", "charger", "stand", "cable", "screen film", "sleeve"
 
 
 @dataclass(frozen=True)
-class Calendar:
+class TradingYear:
     days: pd.DatetimeIndex
     events: pd.DataFrame
     # Days on which the whole company discounts, and the demand that shopping seasons add without any discount.
@@ -30,7 +30,7 @@ class Calendar:
     season: np.ndarray
 
 
-def calendar(history_days: int, plan_days: int) -> Calendar:
+def calendar(history_days: int, plan_days: int) -> TradingYear:
     days = pd.date_range(
         pd.Timestamp(FIRST_FORECAST_DAY) - pd.Timedelta(days=history_days), periods=history_days + plan_days
     )
@@ -48,7 +48,7 @@ def calendar(history_days: int, plan_days: int) -> Calendar:
         deal_days |= np.isin(prime, (0, 1)) | ((friday >= -1) & (friday <= 3))
         season *= np.where(np.isin(prime, (0, 1)), 1.8, 1) * np.where(np.isin(friday, (0, 3)), 1.7, 1)
         season *= 1 + 0.6 * np.exp(-0.5 * ((christmas + 8) / 6) ** 2)
-    return Calendar(days, events, deal_days, season)
+    return TradingYear(days, events, deal_days, season)
 
 
 def products(size: DemoSettings, random: np.random.Generator) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 
 from arca_spark.forecasters.devices.axes import ByDevice, DeviceByDay, MethodByDevice, is_whole
 from arca_spark.forecasters.devices.choice import choose
-from arca_spark.forecasters.devices.origin import Market, Origin
+from arca_spark.forecasters.devices.origin import DeviceMarket, Origin
 from arca_spark.runtime.periods import Months
 
 # The built-in forecast's row among the methods. It also stands for the other fallbacks.
@@ -38,7 +38,7 @@ class Decision:
     units: DeviceByDay
 
 
-def decide(market: Market, version: date) -> Decision:
+def decide(market: DeviceMarket, version: date) -> Decision:
     """Fits every method at the version and at the trials' origins, and chooses."""
     now = Origin(market, version)
     methods = ["built_in", *now.models]

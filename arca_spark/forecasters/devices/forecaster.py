@@ -133,7 +133,7 @@ class Devices(PeriodicForecaster):
         return table.join(F.broadcast(asins), "asin", "inner")
 
     def _history_rows(self, sales: DataFrame, markets: pd.DataFrame) -> DataFrame:
-        """Sales, signals and plans in one long table, as `History` reads them."""
+        """Sales, signals and plans in one long table, as `DeviceHistory` reads them."""
         inputs = self.inputs
         all_sales = inputs.sales_on_shared_calendar
         parts = [

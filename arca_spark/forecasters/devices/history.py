@@ -21,7 +21,7 @@ class Sources:
 
 
 @dataclass(frozen=True)
-class History:
+class DeviceHistory:
     """A market's rows, and the devices that the rows of its arrays stand for.
 
     `rows` has kind (sales, feed, signal or plan), asin, signal, plan_version, date and value. A `feed` row says that
@@ -33,7 +33,7 @@ class History:
     asins: pd.Index
     sources: Sources
 
-    def before(self, origin: date) -> "History":
+    def before(self, origin: date) -> "DeviceHistory":
         """The only door to the past: a row passes once its whole period is over, and a plan once it was made."""
         rows = self.rows
         sales_are_over = rows["date"] < pd.Timestamp(self.sources.sales.floor(origin))

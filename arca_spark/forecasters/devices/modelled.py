@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from arca_spark.forecasters.devices.axes import ByPeriod, DeviceByPeriod
-from arca_spark.forecasters.devices.history import History
+from arca_spark.forecasters.devices.history import DeviceHistory
 from arca_spark.forecasters.devices.monthly import FEWEST_MONTHS, forecast_months
 from arca_spark.forecasters.devices.series import DeviceSeries, Estimate, usable_signals
 from arca_spark.forecasters.devices.weekly import FEWEST_WEEKS, forecast_weeks
@@ -44,7 +44,9 @@ class Modelled:
         self.importances[asin] = estimate.importances
 
 
-def fit_models(history: History, catalog: pd.DataFrame, end: np.datetime64, settings: Settings) -> dict[str, Modelled]:
+def fit_models(
+    history: DeviceHistory, catalog: pd.DataFrame, end: np.datetime64, settings: Settings
+) -> dict[str, Modelled]:
     """Forecasts up to the day `end` by each of MODELS that `devices.method` and the grain of sales allow.
 
     In a market without signals, a model has no second variant.
@@ -64,7 +66,9 @@ def fit_models(history: History, catalog: pd.DataFrame, end: np.datetime64, sett
     return fitted
 
 
-def _fit_variants(model: _Model, history: History, catalog: pd.DataFrame, periods: Periods) -> dict[str, Modelled]:
+def _fit_variants(
+    model: _Model, history: DeviceHistory, catalog: pd.DataFrame, periods: Periods
+) -> dict[str, Modelled]:
     known = periods.ended_by(history.end)
     rates = history.sold_since_launch(periods) / periods.lengths
     signals = history.signals(periods)
@@ -85,7 +89,9 @@ def _fit_variants(model: _Model, history: History, catalog: pd.DataFrame, period
     return {model.name: with_signals} | ({model.name + WITHOUT_SIGNALS: without_signals} if signals else {})
 
 
-def _program_range(history: History, catalog: pd.DataFrame, asin: str, periods: Periods) -> tuple[ByPeriod, ByPeriod]:
+def _program_range(
+    history: DeviceHistory, catalog: pd.DataFrame, asin: str, periods: Periods
+) -> tuple[ByPeriod, ByPeriod]:
     """In each period: whether the device's program has a launch, and how many of its devices are on sale."""
     siblings = catalog[catalog["program"] == catalog["program"][asin]]
     first_sales = as_days(pd.Series(history.first_sales, history.asins).reindex(siblings.index))

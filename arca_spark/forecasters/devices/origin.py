@@ -9,7 +9,7 @@ import pandas as pd
 
 from arca_spark.anchor.device_forecast import built_in_ahead
 from arca_spark.forecasters.devices.axes import ByDevice, DeviceByDay, DeviceByPeriod, is_whole, or_else
-from arca_spark.forecasters.devices.history import History
+from arca_spark.forecasters.devices.history import DeviceHistory
 from arca_spark.forecasters.devices.modelled import Modelled, fit_models
 from arca_spark.runtime.periods import Calendar, Days, Periods, as_days
 from arca_spark.settings import Settings
@@ -24,10 +24,10 @@ RECENT_DAYS = 88
 
 
 @dataclass(frozen=True)
-class Market:
+class DeviceMarket:
     """All that is known of one market, at any time, and what is asked of it."""
 
-    history: History
+    history: DeviceHistory
     # Each device's program, launch_date and end_date, by ASIN.
     catalog: pd.DataFrame
     # The rows that the built-in forecast reads, if sales are daily.
@@ -48,7 +48,7 @@ class Picked:
 class Origin:
     """The forecasts from one day, by what was known before it. Making one fits the weekly and monthly models."""
 
-    def __init__(self, market: Market, day: date) -> None:
+    def __init__(self, market: DeviceMarket, day: date) -> None:
         self.market = market
         self.history = market.history.before(day)
         # What is left of a period that has begun, and then the horizon's whole periods.

@@ -10,9 +10,9 @@ import pandas as pd
 from arca_spark.forecasters.devices.axes import is_whole
 from arca_spark.forecasters.devices.choice import improvement
 from arca_spark.forecasters.devices.decision import Decision, decide
-from arca_spark.forecasters.devices.history import History, Sources
+from arca_spark.forecasters.devices.history import DeviceHistory, Sources
 from arca_spark.forecasters.devices.modelled import MODELS, WITHOUT_SIGNALS
-from arca_spark.forecasters.devices.origin import Market, Origin
+from arca_spark.forecasters.devices.origin import DeviceMarket, Origin
 from arca_spark.runtime.arrays import ratio
 from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.runtime.periods import Calendar, Days, Months, Periods, long_table
@@ -48,7 +48,7 @@ SCHEMAS = {name: {"version": "date"} | columns for name, columns in _COLUMNS.ite
 
 @dataclass(frozen=True)
 class MarketJob:
-    """Forecasts one group, given its rows as `History` reads them and those of the built-in forecast."""
+    """Forecasts one group, given its rows as `DeviceHistory` reads them and those of the built-in forecast."""
 
     # Each group's version.
     versions: Mapping[int, date]
@@ -70,9 +70,9 @@ class MarketJob:
             return {}
         if device_days is not None:
             device_days = _with_timestamps(device_days[device_days["asin"].isin(asins)], "date", "version")
-        history = History(rows, asins, self.sources)
+        history = DeviceHistory(rows, asins, self.sources)
         decision = decide(
-            Market(history, self.catalog, device_days, self.calendar, self.horizon, self.settings), version
+            DeviceMarket(history, self.catalog, device_days, self.calendar, self.horizon, self.settings), version
         )
 
         tables = {"stages": _stages(decision)} if self.backtest else _descriptions(decision)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from arca_spark.forecasters.sell_in.activity import FEWEST_PERIODS, INACTIVE, SHORT_HISTORY, Activity
 from arca_spark.forecasters.sell_in.axes import MEAN, MEDIAN, BySeries, EstimatesByOrigin, SeriesByStep, running_level
-from arca_spark.forecasters.sell_in.features import Facts, SecondStepFeatures, from_first_steps, from_history
+from arca_spark.forecasters.sell_in.features import Movements, SecondStepFeatures, from_first_steps, from_history
 from arca_spark.forecasters.sell_in.second_step import fit_second_step
 from arca_spark.forecasters.sell_in.smoothing import exponential_smoothing
 from arca_spark.forecasters.sell_in.timeline import Timeline
@@ -78,8 +78,8 @@ class Category:
         return are_in_step and self._settings.sell_out_from == "model"
 
     @cached_property
-    def _facts(self) -> Facts:
-        return Facts.of(self.timeline)
+    def _facts(self) -> Movements:
+        return Movements.of(self.timeline)
 
     def _second_step(self, measure: str, features: SecondStepFeatures, otherwise: SeriesByStep) -> SeriesByStep:
         if not features:

@@ -27,7 +27,7 @@ LEAST_FORECAST = 1e-6
 
 
 @dataclass(frozen=True)
-class Facts:
+class Movements:
     """A category by the periods of sell-in, and ways to look at such arrays from each origin."""
 
     # Units of sell_in and sell_out.
@@ -42,7 +42,7 @@ class Facts:
     periods_a_year: int
 
     @classmethod
-    def of(cls, timeline: Timeline) -> "Facts":
+    def of(cls, timeline: Timeline) -> "Movements":
         course = timeline.courses["sell_in"]
         return cls(
             amounts={"sell_in": course.values, "sell_out": timeline.sold_out},
@@ -75,87 +75,87 @@ class Facts:
         return np.asarray(np.mean(usual, axis=0) + LEAST_SCALE)
 
 
-def from_history(facts: Facts, settings: SecondStepSettings) -> SecondStepFeatures:
+def from_history(movements: Movements, settings: SecondStepSettings) -> SecondStepFeatures:
     """The features that need no first step. Actuals are only ever lags."""
-    features = {"step": np.arange(facts.steps)}
-    features |= _recent_amounts(facts, settings.lags)
-    features |= _rhythm(facts)
-    if np.isfinite(facts.stock).any():
-        features |= _stock(facts)
-    features |= _plans(facts, settings.leads)
-    features |= {name: facts.at_target(values) for name, values in facts.season.items()}
+    features = {"step": np.arange(movements.steps)}
+    features |= _recent_amounts(movements, settings.lags)
+    features |= _rhythm(movements)
+    if np.isfinite(movements.stock).any():
+        features |= _stock(movements)
+    features |= _plans(movements, settings.leads)
+    features |= {name: movements.at_target(values) for name, values in movements.season.items()}
     if settings.categories:
-        features |= dict(zip(("retailer", "product"), facts.categories.T[..., None], strict=True))
+        features |= dict(zip(("retailer", "product"), movements.categories.T[..., None], strict=True))
     return features
 
 
 def from_first_steps(
-    facts: Facts, sell_in: OriginBySeriesByStep, sell_out: OriginBySeriesByStep, leads: int
+    movements: Movements, sell_in: OriginBySeriesByStep, sell_out: OriginBySeriesByStep, leads: int
 ) -> SecondStepFeatures:
     """The first step's forecasts around each target. Both are in units, over the steps and leads of sell-in."""
     # A forecast's shape holds even where its level is off.
     shape = sell_out / (np.median(sell_out, axis=2, keepdims=True) + LEAST_FORECAST)
     return (
-        _around_target(facts, "sell_out forecast", sell_out / facts.scale, min(leads, LEAD_PERIODS))
-        | _around_target(facts, "sell_out shape", shape, min(leads, LEAD_PERIODS))
-        | _around_target(facts, "sell_in forecast", sell_in / facts.scale, min(leads, 1))
+        _around_target(movements, "sell_out forecast", sell_out / movements.scale, min(leads, LEAD_PERIODS))
+        | _around_target(movements, "sell_out shape", shape, min(leads, LEAD_PERIODS))
+        | _around_target(movements, "sell_in forecast", sell_in / movements.scale, min(leads, 1))
     )
 
 
-def _recent_amounts(facts: Facts, lags: int) -> SecondStepFeatures:
+def _recent_amounts(movements: Movements, lags: int) -> SecondStepFeatures:
     """Lags and means of both measures, and the `surplus` by which deliveries have lately exceeded sales."""
     features = {}
-    for name, values in facts.amounts.items():
+    for name, values in movements.amounts.items():
         for lag in range(lags):
-            features[f"{name} lag {lag + 1}"] = facts.last(lagged(values, lag)) / facts.scale
+            features[f"{name} lag {lag + 1}"] = movements.last(lagged(values, lag)) / movements.scale
         for periods in (RECENT, MEDIUM, USUAL):
-            features[f"{name} mean {periods}"] = facts.last_level(values, periods) / facts.scale
+            features[f"{name} mean {periods}"] = movements.last_level(values, periods) / movements.scale
     for periods in (RECENT, MEDIUM):
         excess = features[f"sell_in mean {periods}"] - features[f"sell_out mean {periods}"]
         features[f"surplus {periods}"] = periods * excess
     return features
 
 
-def _rhythm(facts: Facts) -> SecondStepFeatures:
+def _rhythm(movements: Movements) -> SecondStepFeatures:
     """How often a series is ordered, and what was ordered a quarter and a year before the target."""
-    sell_in = facts.amounts["sell_in"]
+    sell_in = movements.amounts["sell_in"]
     ordered = np.where(np.isnan(sell_in), np.nan, sell_in > 0)
     columns = np.arange(ordered.shape[1])
     last_order = np.maximum.accumulate(np.where(ordered > 0, columns, -1), axis=1)
     features = {
-        "order frequency": facts.last_level(ordered, USUAL),
-        "periods since an order": facts.last(columns - last_order),
+        "order frequency": movements.last_level(ordered, USUAL),
+        "periods since an order": movements.last(columns - last_order),
     }
-    for name, lag in (("quarter", facts.periods_a_year // 4), ("year", facts.periods_a_year)):
-        earlier = facts.at_target(lagged(sell_in, lag)) / facts.scale
-        was_known = np.arange(facts.steps) < lag
+    for name, lag in (("quarter", movements.periods_a_year // 4), ("year", movements.periods_a_year)):
+        earlier = movements.at_target(lagged(sell_in, lag)) / movements.scale
+        was_known = np.arange(movements.steps) < lag
         features[f"sell_in a {name} before"] = np.where(was_known, earlier, np.nan)
     return features
 
 
-def _stock(facts: Facts) -> SecondStepFeatures:
-    stock = facts.last(facts.stock)
-    pace = facts.last_level(facts.amounts["sell_out"], RECENT)
+def _stock(movements: Movements) -> SecondStepFeatures:
+    stock = movements.last(movements.stock)
+    pace = movements.last_level(movements.amounts["sell_out"], RECENT)
     return {
-        "stock": stock / facts.scale,
+        "stock": stock / movements.scale,
         "stock cover": (stock + 1) / (pace + 1),
-        "stock against usual": (stock - facts.last_level(facts.stock, USUAL)) / facts.scale,
-        "stock at target": (stock - pace * np.arange(1, facts.steps + 1)) / facts.scale,
+        "stock against usual": (stock - movements.last_level(movements.stock, USUAL)) / movements.scale,
+        "stock at target": (stock - pace * np.arange(1, movements.steps + 1)) / movements.scale,
     }
 
 
-def _plans(facts: Facts, leads: int) -> SecondStepFeatures:
+def _plans(movements: Movements, leads: int) -> SecondStepFeatures:
     """Each plan in the periods around the target. The price is set against the usual one."""
     features = {}
-    for name, values in facts.plans.items():
-        usual = facts.last_level(values - values.min(), USUAL) + values.min() if name == "price" else 0
+    for name, values in movements.plans.items():
+        usual = movements.last_level(values - values.min(), USUAL) + values.min() if name == "price" else 0
         # The holidays of the months around a month only tell trees which month it is.
-        reach = 0 if name == "holiday" and facts.periods_a_year == Months.per_year else leads
+        reach = 0 if name == "holiday" and movements.periods_a_year == Months.per_year else leads
         for lag in range(-reach, reach + 1):
-            features[f"{name} {-lag:+}"] = facts.at_target(lagged(values, lag)) - usual
+            features[f"{name} {-lag:+}"] = movements.at_target(lagged(values, lag)) - usual
     return features
 
 
-def _around_target(facts: Facts, name: str, forecast: OriginBySeriesByStep, reach: int) -> SecondStepFeatures:
+def _around_target(movements: Movements, name: str, forecast: OriginBySeriesByStep, reach: int) -> SecondStepFeatures:
     """NaN for periods before the origin, whose actuals are among the lags."""
-    return {f"{name} {lead:+}": lagged(forecast, -lead)[..., : facts.steps] for lead in range(-reach, reach + 1)}
+    return {f"{name} {lead:+}": lagged(forecast, -lead)[..., : movements.steps] for lead in range(-reach, reach + 1)}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from arca_spark.forecasters.sell_in.axes import OriginBySeriesByStep, SeriesByPeriod, SeriesByStep
-from arca_spark.forecasters.sell_in.features import Facts, SecondStepFeatures
+from arca_spark.forecasters.sell_in.features import Movements, SecondStepFeatures
 from arca_spark.settings.neighbours import SellInSettings
 
 if TYPE_CHECKING:
@@ -31,15 +31,15 @@ class SecondStep:
 
     booster: "xgboost.Booster"
 
-    def forecast(self, facts: Facts, features: SecondStepFeatures) -> SeriesByStep:
+    def forecast(self, movements: Movements, features: SecondStepFeatures) -> SeriesByStep:
         """Units, from the last origin."""
-        now = _matrix(facts, features)[-1]
-        shares = self.booster.inplace_predict(now.reshape(-1, len(features))).reshape(-1, facts.steps)
-        return np.asarray(np.maximum(shares, 0) * facts.scale[-1])
+        now = _matrix(movements, features)[-1]
+        shares = self.booster.inplace_predict(now.reshape(-1, len(features))).reshape(-1, movements.steps)
+        return np.asarray(np.maximum(shares, 0) * movements.scale[-1])
 
 
 def fit_second_step(
-    facts: Facts,
+    movements: Movements,
     measure: str,
     features: SecondStepFeatures,
     is_active: SeriesByPeriod,
@@ -49,12 +49,12 @@ def fit_second_step(
     """Learns from every target that is known, of series that were active at its origin. None if those are too few."""
     import xgboost
 
-    target = facts.at_target(facts.amounts[measure]) / facts.scale
-    used = np.isfinite(target) & facts.last(is_active)
+    target = movements.at_target(movements.amounts[measure]) / movements.scale
+    used = np.isfinite(target) & movements.last(is_active)
     if used.sum() < FEWEST_ROWS:
         return None
-    weight = np.broadcast_to(_weights(facts), target.shape)[used]
-    data = xgboost.DMatrix(_matrix(facts, features)[used], target[used], weight=weight / weight.mean(), nthread=1)
+    weight = np.broadcast_to(_weights(movements), target.shape)[used]
+    data = xgboost.DMatrix(_matrix(movements, features)[used], target[used], weight=weight / weight.mean(), nthread=1)
     parameters = {
         **_OBJECTIVES[settings.aim],
         **_RESTRAINT,
@@ -67,13 +67,13 @@ def fit_second_step(
     return SecondStep(xgboost.train(parameters, data, settings.second_step.rounds))
 
 
-def _weights(facts: Facts) -> OriginBySeriesByStep:
+def _weights(movements: Movements) -> OriginBySeriesByStep:
     """Large series count for more, without drowning the rest."""
-    years_ago = (facts.origins[-1] - facts.origins)[:, None, None] / facts.periods_a_year
-    return np.asarray(np.sqrt(facts.scale) * WEIGHT_AFTER_A_YEAR**years_ago)
+    years_ago = (movements.origins[-1] - movements.origins)[:, None, None] / movements.periods_a_year
+    return np.asarray(np.sqrt(movements.scale) * WEIGHT_AFTER_A_YEAR**years_ago)
 
 
-def _matrix(facts: Facts, features: SecondStepFeatures) -> np.ndarray:
+def _matrix(movements: Movements, features: SecondStepFeatures) -> np.ndarray:
     """Origin, series, step, feature."""
-    shape = (len(facts.origins), len(facts.categories), facts.steps)
+    shape = (len(movements.origins), len(movements.categories), movements.steps)
     return np.stack([np.broadcast_to(values, shape) for values in features.values()], axis=-1, dtype=np.float32)
