@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from arca_spark.errors import InputError, RunError
     from arca_spark.settings import Settings, load_settings
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Forecast", "InputError", "RunError", "Settings", "build_features", "forecast", "load_settings"]
 
 _HOMES = {"InputError": "errors", "RunError": "errors", "Settings": "settings", "load_settings": "settings"}

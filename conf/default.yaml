@@ -75,8 +75,8 @@ model:
   direct:
     # One model per program or device_type. market is one for the whole pool.
     level: "market"
-    # Boosting rounds. 0 switches the trees off.
-    rounds: 100
+    # Boosting rounds. The anchored recipe takes at most one for every ten days of history. 0 switches it off.
+    rounds: 150
     # The depth of each tree.
     depth: 5
     # The step of each round.

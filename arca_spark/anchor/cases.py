@@ -41,6 +41,11 @@ class Cases:
         return np.maximum(self.panel.period_start[self.day] - self.panel.origins[self.origin], 0)
 
     @cached_property
+    def period_starts(self) -> "Cases":
+        """The same cases, each on the first day of its period."""
+        return Cases(self.panel, self.series, self.origin, self.panel.period_start[self.day])
+
+    @cached_property
     def length(self) -> ByCase:
         """The days that a case stands for."""
         return np.where(self.day < self.panel.now, self.panel.period_days[self.day], 1)

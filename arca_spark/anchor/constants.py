@@ -118,6 +118,11 @@ class TrendConstants:
     lead_power: float = 0.5
     # The log of the trend's factor stays in this range.
     log_range: tuple[float, float] = (-4, 2)
+    # In a market with so many days of history, a rise of all its products cannot be told from a first season. A younger
+    # market is still growing, and an older one has another year to go by. None: such a rise is expected to last.
+    first_season_days: tuple[int, int] | None = (182, 365)
+    # Such a rise is expected to be over after this many days.
+    first_season_lasts: int = 91
 
 
 @dataclass(frozen=True)

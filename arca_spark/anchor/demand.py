@@ -18,7 +18,8 @@ from arca_spark.anchor.panel import Panel
 from arca_spark.anchor.season import OtherYears, Season, fit_season
 from arca_spark.anchor.signals import Signals, level_signals
 from arca_spark.anchor.windows import fading_ratio
-from arca_spark.runtime.arrays import ratio
+from arca_spark.runtime.arrays import group_totals, ratio
+from arca_spark.runtime.columns import ORIGIN_STEP
 
 # A series teaches from an origin once it has been seen for this many days.
 READY_DAYS = 7
@@ -72,14 +73,14 @@ class Lifted:
         exposure = np.exp(self.log_calendar + self.log_drivers) * history.usable
         local = history.local_mean(history.sold, exposure)
         units = history.without_spikes(local)
-        return OtherYears(
-            history,
-            units,
-            exposure,
-            history.order_size(units, local),
-            self.known.device_season,
-            self.known.constants.season,
-        )
+        order_size = history.order_size(units, local)
+        setting = (self.known.device_season, self.known.constants.season)
+        if history.panel.period_days.max() > ORIGIN_STEP:
+            # From month to month the season itself passes for noise, so the noise is also judged without it.
+            at_face_value = OtherYears(history, units, exposure, history.smallest_order, *setting)
+            seasonal = exposure * np.exp(at_face_value.whole_swing("series"))
+            order_size = np.minimum(order_size, history.order_size(units, history.local_mean(units, seasonal)))
+        return OtherYears(history, units, exposure, order_size, *setting)
 
 
 class Demand:
@@ -122,10 +123,11 @@ class Demand:
         return mean_ahead(np.exp(weekdays + devices), self.panel, self.constants.level.launch_days)
 
     def past(self, training_days: int) -> Past:
-        """What can be learned from, in the last `training_days`."""
+        """What can be learned from, in the last `training_days`. Stock-outs are left out: they hide demand."""
         recent = np.arange(self.panel.shape[1]) >= self.panel.now - training_days
         ready = (self.level.days_seen >= READY_DAYS) & (self.level.own > 0)
-        return Past(self.panel, self.history.usable & recent, ready)
+        stock_out = self.history.silences.ended_within(self.constants.season.longest_stock_out)
+        return Past(self.panel, self.history.usable & recent & ~stock_out, ready)
 
     def weight(self, cases: Cases) -> ByCase:
         """Turns a case's daily units into orders, so that products sold by the pallet do not decide everything."""
@@ -187,6 +189,18 @@ class Demand:
             surprise = foreseen[name] - cases.on_day(self.drivers[name])
             log_lift = log_lift + self.lifted.slopes[name][cases.series] * surprise
         return cases.at_origin(self.level.value) * np.exp(log_lift)
+
+    def ebb(self, cases: Cases) -> ByCase:
+        """The factor by which a market-wide rise is expected to have ebbed, where it may be a first season."""
+        constants = self.constants.trend
+        if constants.first_season_days is None:
+            return np.ones(len(cases))
+        shortest, longest = constants.first_season_days
+        market = self.panel.grouping("market").member
+        days = self.panel.now - (group_totals(1.0 * self.panel.observed, market) > 0).argmax(1)
+        in_doubt = (days >= shortest) & (days < longest)
+        over = np.minimum((cases.lead + 1) / constants.first_season_lasts, 1) ** constants.lead_power
+        return cases.at_origin(self.level.market_rise) ** (-over * in_doubt[cases.series])
 
     @cached_property
     def day_shape(self) -> BySeriesDay:

@@ -42,8 +42,9 @@ class BuiltIn:
     def _of(self, cases: Cases) -> BySeriesDay:
         demand = self.demand
         untrended = demand.untrended(cases, demand.foreseen_prices(cases))
+        trend = self.trend.factor(cases, demand.signals, demand.constants.trend)
         units = np.zeros(demand.panel.shape)
-        units[cases.series, cases.day] = untrended * self.trend.factor(cases, demand.signals, demand.constants.trend)
+        units[cases.series, cases.day] = untrended * trend * demand.ebb(cases)
         return units * demand.panel.flag("active")
 
 
@@ -52,7 +53,7 @@ def fit_built_in(panel: Panel, training_days: int) -> BuiltIn:
     known = circumstances(panel, constants, usual_strengths(panel), more={}, device_season=np.zeros(panel.shape))
     demand = fit_demand(known, panel.trait("launch_units").astype(float), SEED)
     past = demand.past(training_days).scattered(MOST_CASES, constants.trend.trained_leads, SEED)
-    untrended = demand.untrended(past, demand.foreseen_prices(past))
+    untrended = demand.untrended(past, demand.foreseen_prices(past)) * demand.ebb(past)
     units = past.on_day(demand.units)
     return BuiltIn(demand, fit_trend(past, demand.signals, units, untrended, demand.weight(past), constants.trend))
 

@@ -128,6 +128,9 @@ class Silences:
         # The column of the last sale before each day.
         self.last_sale = last_sale
 
+    def ended_within(self, days: int) -> BySeriesDay:
+        return self.ended & (self.days <= days)
+
 
 def _median(values: np.ndarray) -> float:
     return float(np.median(values)) if len(values) else 1.0

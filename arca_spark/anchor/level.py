@@ -10,6 +10,7 @@ from arca_spark.anchor.constants import LevelConstants
 from arca_spark.anchor.history import History
 from arca_spark.anchor.windows import faded, fading_ratio, fading_sums
 from arca_spark.runtime.arrays import group_totals, ratio
+from arca_spark.runtime.columns import ORIGIN_STEP
 
 # Memories are stretched for sales whose periods are longer than this many days, so that they span several.
 LONGEST_PLAIN_PERIOD = 14
@@ -62,18 +63,31 @@ class Level:
             memory = half_life * max(self.panel.period_days.max() / LONGEST_PLAIN_PERIOD, 1)
             units = self.change.forget(fading_sums(self.units, self.panel, memory), self.panel, memory)
             exposure = self.change.forget(fading_sums(self._in_stock, self.panel, memory), self.panel, memory)
-            self._sums[half_life] = (units, exposure + self._still_silent(memory))
+            self._sums[half_life] = (units, exposure + self._still_silent(self.exposure, memory))
         return self._sums[half_life]
 
-    def _still_silent(self, half_life: float) -> BySeriesOrigin:
+    def _still_silent(self, exposure: BySeriesDay, half_life: float) -> BySeriesOrigin:
         """The faded exposure of a stock-out, at the origins within it. Until it ended, nobody knew that it was one."""
         panel, silences = self.panel, self.history.silences
         if not silences.ended.any():
             return np.zeros(self.days_seen.shape)
-        silent = faded(self.exposure * silences.ended, half_life)
+        silent = faded(exposure * silences.ended, half_life)
         last_sale = np.maximum(panel.at_origins(silences.last_sale), 0)
         earlier = np.take_along_axis(silent, last_sale, axis=1) * 0.5 ** ((panel.origins - 1 - last_sale) / half_life)
         return np.maximum(panel.at_origins(silent) - earlier, 0)
+
+    def mean_in_stock(self, values: BySeriesDay, half_life: float) -> BySeriesOrigin:
+        """The faded daily mean of values that are zero in a stock-out, without the stock-outs that were over."""
+        usable = 1.0 * self.history.usable
+        days = fading_sums(usable * ~self.history.silences.ended, self.panel, half_life)
+        return ratio(fading_sums(values, self.panel, half_life), days + self._still_silent(usable, half_life))
+
+    def stock_out_share(self, half_life: float) -> BySeriesOrigin:
+        """The faded share of days that were known by then to have been stock-outs."""
+        usable = 1.0 * self.history.usable
+        silent = fading_sums(usable * self.history.silences.ended, self.panel, half_life)
+        over = np.maximum(silent - self._still_silent(usable, half_life), 0)
+        return np.round(ratio(over, fading_sums(usable, self.panel, half_life)), 6)
 
     def swing(self, grouping: str, half_life: float | None = None) -> BySeriesOrigin:
         """A group's last days over its members' levels. Together they see a turn sooner than each alone."""
@@ -82,6 +96,15 @@ class Level:
         orders = group_totals(units / self.order_size, member)
         usual_orders = group_totals(self.own * exposure / self.order_size, member)
         return (orders + prior) / (usual_orders + prior)
+
+    @cached_property
+    def market_rise(self) -> BySeriesOrigin:
+        """The levels of each series' market over those of its year, or one where they are no higher."""
+        market, prior = self.panel.grouping("market").member, self.constants.swing_prior_orders
+        year = fading_ratio(self.units, self._in_stock, self.panel, self.constants.year_half_life)
+        to_weekly_orders = ORIGIN_STEP * self.daily_exposure / self.order_size
+        now = group_totals(self.value * to_weekly_orders, market) + prior
+        return np.maximum(now / (group_totals(year * to_weekly_orders, market) + prior), 1)
 
     @cached_property
     def daily_exposure(self) -> BySeriesOrigin:

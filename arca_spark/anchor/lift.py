@@ -10,19 +10,25 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from arca_spark.anchor.axes import BySeries, BySeriesDay
+from arca_spark.anchor.axes import BySeriesDay
 from arca_spark.anchor.history import History
 from arca_spark.anchor.occasions import Occasions
 from arca_spark.anchor.offers import Drivers
 from arca_spark.anchor.panel import Panel
-from arca_spark.anchor.priors import SHARED_BY, prior_of
+from arca_spark.anchor.priors import ONCE_A_YEAR, SHARED_BY, SLOW_SWING, prior_of
+from arca_spark.anchor.worth import Worth
 from arca_spark.learning.shared_effects import SharedEffects, Sharing
 from arca_spark.runtime.arrays import group_totals, ratio
 
 BLOCK_DAYS = 56
 # A block must hold several periods for anything to change within it.
 BLOCK_PERIODS = 6
+# A slow swing has so many straight pieces in a block. It is not fitted so many days before and after a feast.
+SWING_PIECES = 4
+FEAST_REACH = (21, 7)
 NEWTON_STEPS = 6
+# After these steps, the worth of the observations is judged anew.
+JUDGING_STEPS = (0, 2)
 # Smaller parts of an effect move no forecast, and would only fill the stored model.
 NEGLIGIBLE = 2e-3
 NEVER_NEGATIVE = ("price_cut", "devices")
@@ -79,45 +85,74 @@ def fit_lift(history: History, calendar: Occasions, drivers: Drivers) -> Lift:
     """Learns all effects together, from one observation for each series and period."""
     panel = history.panel
     names = [*calendar.names, *drivers]
-    priors = [prior_of(name) for name in names]
-    mean = np.array([prior.mean for prior in priors])
     starts_period = panel.period_start == np.arange(panel.shape[1])
     series, day = np.nonzero(history.usable & ~history.silences.ended & starts_period)
     if not len(series):
-        return Lift(dict(zip(names, mean.tolist(), strict=True)), {})
+        return Lift({name: prior_of(name).mean for name in names}, {})
 
-    country_day = panel.grouping("country").member[series] * panel.shape[1] + day
+    country = panel.grouping("country").member[series]
     own = sparse.csr_array(np.column_stack([values[series, day] for values in drivers.values()]))
-    x = sparse.hstack([calendar.values[country_day], own], format="csr")
+    x = sparse.hstack([calendar.values[country * panel.shape[1] + day], own], format="csr")
+    swings = _slow_swings(panel, country, day)
+    priors = [*map(prior_of, names), *[prior_of(SLOW_SWING)] * swings.shape[1]]
+    mean = np.array([prior.mean for prior in priors])
     ways = [
         Sharing(panel.grouping(grouping).member, np.array([prior.spread(grouping) for prior in priors]))
         for grouping in SHARED_BY
     ]
-    regression = SharedEffects(x, series, _blocks(panel, series, day), mean, ways)
+    regression = SharedEffects(
+        sparse.hstack([x, swings], format="csr"), series, _blocks(panel, series, day), mean, ways
+    )
 
     sold = history.sold[series, day]
     limit = history.spike_limit(_share_of_day(history))[series, day]
     units = np.minimum(sold, limit)
     length = panel.period_days[day]
     dispersion = history.smallest_order
-    caution = np.ones((len(ways), len(names)))
-    evidence = _Evidence(panel, x, series, day)
+    caution = np.ones((len(ways), len(priors)))
+    worth = Worth(panel, x, series, day)
     for step in range(NEWTON_STEPS):
         regression.step(units, length / dispersion[series], caution)
         fitted = regression.fitted(units)
         # A peak that the drivers explain is no spike.
         units = np.minimum(sold, np.maximum(limit, history.constants.spike_multiple * fitted))
-        dispersion = np.maximum(evidence.dispersion(units, fitted), history.smallest_order)
+        dispersion = np.maximum(worth.dispersion(units, fitted), history.smallest_order)
         weight = length / dispersion[series]
-        if step in (0, 2):
-            caution[:] = evidence.caution(units * weight, fitted * weight)
-    return _stored(regression, names, mean, panel)
+        if step in JUDGING_STEPS:
+            caution[:, : len(names)] = worth.caution(units * weight, fitted * weight)
+    lift = _stored(regression, names, panel)
+    repeating = worth.repeating(units * weight, fitted * weight, lift.slopes(names, panel))
+    once_a_year = [name.startswith(ONCE_A_YEAR) for name in names]
+    kept = np.append(np.where(once_a_year, repeating, 1), np.ones(swings.shape[1]))
+    regression.parts *= kept[regression.driver]
+    return _stored(regression, names, panel)
 
 
-def _blocks(panel: Panel, series: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """Numbers the observations alike that share a level."""
-    days = max(BLOCK_DAYS, BLOCK_PERIODS * int(panel.period_days.max()))
-    return series * (panel.now // days + 1) + (panel.now - 1 - day) // days
+def _block_days(panel: Panel) -> int:
+    return max(BLOCK_DAYS, BLOCK_PERIODS * int(panel.period_days.max()))
+
+
+def _blocks(panel: Panel, group: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """Numbers the observations alike that share a group and a block of days."""
+    days = _block_days(panel)
+    return group * (panel.now // days + 1) + (panel.now - 1 - day) // days
+
+
+def _slow_swings(panel: Panel, country: np.ndarray, day: np.ndarray) -> sparse.csr_array:
+    """Drivers that add up, in each country and block, to any line of SWING_PIECES straight pieces.
+
+    They rest around a feast. It moves from year to year, so the season could not give back what they took from it.
+    """
+    before, after = FEAST_REACH
+    near_feast = (panel.shared("days_before_feast") <= before) | (panel.shared("days_after_feast") <= after)
+    away = 1 - panel.by_period(1.0 * near_feast)[country, day]
+    days = _block_days(panel)
+    piece, along = np.divmod((panel.now - 1 - day) % days * SWING_PIECES / days, 1)
+    column = _blocks(panel, country, day) * (SWING_PIECES + 1) + piece.astype(int)
+    rows = np.tile(np.arange(len(day)), 2)
+    return sparse.csr_array(
+        (np.concatenate([away * (1 - along), away * along]), (rows, np.concatenate([column, column + 1])))
+    )
 
 
 def _share_of_day(history: History) -> BySeriesDay:
@@ -126,41 +161,10 @@ def _share_of_day(history: History) -> BySeriesDay:
     return totals * ratio(history.sold.sum(1), (totals * history.usable).sum(1))[:, None]
 
 
-class _Evidence:
-    """How much the observations are worth. Errors go together within a week, and within a country on a day."""
-
-    def __init__(self, panel: Panel, x: sparse.csr_array, series: np.ndarray, day: np.ndarray) -> None:
-        self.x = x
-        self.series = series
-        self.length = panel.period_days[day]
-        self.count = panel.shape[0]
-        self.weeks = panel.now // 7 + 1
-        self.series_week = series * self.weeks + day // 7
-        country_day = panel.grouping("country").member[series] * panel.now + day
-        self.by_country_day = sparse.csr_array((np.ones(len(day)), (country_day, np.arange(len(day)))))
-
-    def dispersion(self, units: np.ndarray, fitted: np.ndarray) -> BySeries:
-        """The variance of a series' weekly totals over their mean."""
-        miss = np.bincount(self.series_week, (units - fitted) * self.length, self.count * self.weeks)
-        squares = (miss.reshape(self.count, -1) ** 2).sum(1)
-        return ratio(squares, np.bincount(self.series, fitted * self.length, self.count))
-
-    def caution(self, orders: np.ndarray, fitted: np.ndarray) -> np.ndarray:
-        """By how much each driver's evidence is overstated, if it moves for all of a country's series at once.
-
-        A rainy week says little about the holiday, or the price rise, that fell into it.
-        """
-        miss = self.by_country_day @ (orders - fitted)
-        common_noise = max(float(ratio(miss @ miss, fitted.sum())), 1.0)
-        day_sums = self.by_country_day.multiply(fitted).tocsr() @ self.x
-        common = day_sums.power(2).T @ ratio(np.ones(1), self.by_country_day @ fitted)
-        return 1 + (common_noise - 1) * ratio(common, self.x.power(2).T @ fitted)
-
-
-def _stored(regression: SharedEffects, names: list[str], mean: np.ndarray, panel: Panel) -> Lift:
-    effects = dict(zip(names, mean.tolist(), strict=True))
+def _stored(regression: SharedEffects, names: list[str], panel: Panel) -> Lift:
+    effects = {name: prior_of(name).mean for name in names}
     parts: dict[str, Parts] = {grouping: {} for grouping in SHARED_BY}
-    for index in np.flatnonzero(np.abs(regression.parts) > NEGLIGIBLE):
+    for index in np.flatnonzero((np.abs(regression.parts) > NEGLIGIBLE) & (regression.driver < len(names))):
         grouping = SHARED_BY[regression.way[index]]
         group = panel.grouping(grouping).names[regression.group[index]]
         value = round(float(regression.parts[index]), 4)

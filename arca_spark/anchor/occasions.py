@@ -16,6 +16,7 @@ from arca_spark.anchor.windows import last_where
 _FEAST_RUN_UP = [(0, 0), (1, 2), (3, 5), (6, 8), (9, 11), (12, 14), (15, 21), (22, 29)]
 _FEAST_LULL = [(1, 3), (4, 7), (8, 14), (15, 21)]
 _ADVENT_DAYS = 24
+_SHORTEST_MONTH = 28
 # Wages are often paid on a month's last days, whatever their number.
 _MONTH_END_DAYS = 3
 
@@ -45,6 +46,11 @@ def occasions(panel: Panel) -> Occasions:
     return Occasions(list(places), sparse.csr_array((np.concatenate(values), cells), shape))
 
 
+def _is_monthly(panel: Panel) -> bool:
+    """A month has all its days and nearly always the same holidays, so its total can tell only of what moves."""
+    return bool(panel.period_days.max() >= _SHORTEST_MONTH)
+
+
 def _names_by_country(panel: Panel) -> list[dict[str, ByDay]]:
     columns = ["next_holiday", "event", "next_event", "next_feast", "last_feast"]
     tables = [panel.shared_text(name) for name in columns]
@@ -57,8 +63,7 @@ def _days_of_week_and_month(panel: Panel) -> Iterator[tuple[str, ByDay]]:
     days_left = dates.days_in_month.to_numpy() - day
     if panel.is_daily:
         yield from ((f"weekday={number}", panel.weekday == number) for number in range(7))
-    # Every month has all its days, so monthly totals cannot tell them apart.
-    if panel.period_days.max() < dates.days_in_month.min():
+    if not _is_monthly(panel):
         yield from ((f"day_of_month={number}", day == number) for number in range(1, 32))
         yield from ((f"day_of_month=-{left + 1}", days_left == left) for left in range(_MONTH_END_DAYS))
 
@@ -70,8 +75,9 @@ class _CountryDays:
     texts: dict[str, ByDay]
 
     def drivers(self) -> Iterator[tuple[str, ByDay]]:
-        yield from self._shopping_days()
-        yield from self._holidays()
+        if not _is_monthly(self.panel):
+            yield from self._shopping_days()
+            yield from self._holidays()
         yield from self._events()
         for first, last in _FEAST_RUN_UP:
             days = self._within("days_before_feast", first, last)
@@ -101,7 +107,6 @@ class _CountryDays:
         # With an effect for each name, one holiday's rush is not taken for a trait of all.
         yield from _by_name("holiday=", on_holiday, names)
         yield from _by_name("holiday_eve=", self._within("days_before_holiday", 1, 3), names)
-        yield from _by_name("holiday_week=", self._within("days_before_holiday", 4, 10), names)
         yield from _by_name("holiday_lull=", self._within("days_after_holiday", 1, 4), _latest(names, on_holiday))
 
     def _events(self) -> Iterator[tuple[str, ByDay]]:

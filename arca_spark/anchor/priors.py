@@ -7,11 +7,14 @@ from dataclasses import dataclass
 
 from arca_spark.learning.stored import unknown_feature
 
+# The drivers whose names start like this are tied to one occasion of the year.
+ONCE_A_YEAR = ("holiday=", "holiday_eve=", "holiday_lull=", "feast=", "event_eve=", "event_lull=")
+SLOW_SWING = "slow_swing"
 SHARED_BY = ("pool", "market", "program", "product", "series")
 
 
 @dataclass(frozen=True)
-class Prior:
+class EffectPrior:
     """The expected effect, and how far the pool, and then each market, program, product and series, may lie from it."""
 
     mean: float = 0.0
@@ -25,36 +28,38 @@ class Prior:
         return float(getattr(self, grouping))
 
 
-_SHOPPING_DAY = Prior(pool=0.2, market=0.08, program=0.05, product=0.05)
-_AROUND_A_DAY = Prior(pool=0.08, market=0.03, program=0.05, product=0.05)
+_SHOPPING_DAY = EffectPrior(pool=0.2, market=0.08, program=0.05, product=0.05)
+_AROUND_A_DAY = EffectPrior(pool=0.08, market=0.03, program=0.05, product=0.05)
 # A name that ends in = stands for a family, with one driver for each weekday, holiday or kind of promotion.
 _PRIORS = {
     # Prices have an elasticity of one, and a delay costs 63% of sales, until the data says otherwise.
-    "price_cut": Prior(1.0, pool=0.7, market=0.15, program=0.3, product=0.35, series=0.15),
-    "cannot_ship": Prior(-1.0, pool=1.5, market=0.3, program=0.2),
-    "out_of_stock": Prior(-1.5, pool=1.5, market=0.3, program=0.2),
-    "promotion": Prior(0.2, pool=0.3, market=0.05, program=0.1, product=0.1, series=0.05),
-    "promotion=": Prior(pool=0.4, market=0.08, program=0.1, product=0.1, series=0.05),
-    "promoted_price_cut": Prior(pool=0.4, program=0.2, product=0.2),
-    "after_promotion": Prior(pool=0.15, program=0.05, product=0.05),
-    "sibling_discount": Prior(pool=0.5, program=0.2, product=0.1),
-    "sibling_promotion": Prior(pool=0.3, program=0.15, product=0.1),
-    "devices": Prior(pool=0.5, market=0.1, product=0.3, series=0.1),
-    "device_discount": Prior(pool=0.3, program=0.2),
-    "device_promotion": Prior(pool=0.2, program=0.1),
-    "weekday=": Prior(pool=1.0, market=0.5, program=0.03, product=0.03),
-    "day_of_month=": Prior(pool=0.03, market=0.02, program=0.02),
-    "holiday": Prior(pool=0.08, market=0.05),
-    "holiday_eve": Prior(pool=0.06),
-    "holiday_run_up": Prior(pool=0.06, product=0.15),
-    "holiday_after": Prior(pool=0.2, market=0.05),
-    "holiday=": Prior(pool=0.4, market=0.1, program=0.1, product=0.1),
-    "holiday_eve=": Prior(pool=0.2, market=0.05, program=0.1, product=0.1),
-    "holiday_week=": _AROUND_A_DAY,
+    "price_cut": EffectPrior(1.0, pool=0.7, market=0.15, program=0.3, product=0.35, series=0.15),
+    "cannot_ship": EffectPrior(-1.0, pool=1.5, market=0.3, program=0.2),
+    "out_of_stock": EffectPrior(-1.5, pool=1.5, market=0.3, program=0.2),
+    "promotion": EffectPrior(0.2, pool=0.3, market=0.05, program=0.1, product=0.1, series=0.05),
+    "promotion=": EffectPrior(pool=0.4, market=0.08, program=0.1, product=0.1, series=0.05),
+    "promoted_price_cut": EffectPrior(pool=0.4, program=0.2, product=0.2),
+    "after_promotion": EffectPrior(pool=0.15, program=0.05, product=0.05),
+    "sibling_discount": EffectPrior(pool=0.5, program=0.2, product=0.1),
+    "sibling_promotion": EffectPrior(pool=0.3, program=0.15, product=0.1),
+    "devices": EffectPrior(pool=0.5, market=0.1, product=0.3, series=0.1),
+    "device_discount": EffectPrior(pool=0.3, program=0.2),
+    "device_promotion": EffectPrior(pool=0.2, program=0.1),
+    # Each country's slow swings are fitted beside the others and then thrown away, so that a season or a surge is not
+    # put down to the holidays that fall into it.
+    SLOW_SWING: EffectPrior(pool=0.15),
+    "weekday=": EffectPrior(pool=1.0, market=0.5, program=0.03, product=0.03),
+    "day_of_month=": EffectPrior(pool=0.03, market=0.02, program=0.02),
+    "holiday": EffectPrior(pool=0.08, market=0.05),
+    "holiday_eve": EffectPrior(pool=0.06),
+    "holiday_run_up": EffectPrior(pool=0.06, product=0.15),
+    "holiday_after": EffectPrior(pool=0.2, market=0.05),
+    "holiday=": EffectPrior(pool=0.4, market=0.1, program=0.1, product=0.1),
+    "holiday_eve=": EffectPrior(pool=0.2, market=0.05, program=0.1, product=0.1),
     "holiday_lull=": _AROUND_A_DAY,
-    "feast=": _AROUND_A_DAY,
-    "event": Prior(pool=0.5, market=0.1),
-    "event=": Prior(pool=0.5, market=0.1, program=0.1, product=0.1),
+    "feast=": EffectPrior(pool=0.2, market=0.03, program=0.05, product=0.05),
+    "event": EffectPrior(pool=0.5, market=0.1),
+    "event=": EffectPrior(pool=0.5, market=0.1, program=0.1, product=0.1),
     "event_eve=": _AROUND_A_DAY,
     "event_lull=": _AROUND_A_DAY,
     "black_friday": _SHOPPING_DAY,
@@ -67,7 +72,7 @@ _PRIORS = {
 }
 
 
-def prior_of(driver: str) -> Prior:
+def prior_of(driver: str) -> EffectPrior:
     family, equals, _ = driver.partition("=")
     if family + equals not in _PRIORS:
         raise unknown_feature(driver)

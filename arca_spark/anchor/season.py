@@ -19,14 +19,26 @@ from arca_spark.learning.stored import unknown_feature
 from arca_spark.runtime.arrays import group_sums, ratio
 
 YEAR_DAYS = 365.25
-# The groups whose other years are read: those that span markets, and those within one.
+# The groups whose other years are read, each with the next wider one. Beyond the pool there are only the devices.
+WIDER = {
+    "pool": None,
+    "program": "pool",
+    "product": "program",
+    "market": "pool",
+    "market_program": "program",
+    "series": "product",
+}
 ACROSS_MARKETS = ("pool", "program", "product")
-WITHIN_MARKET = ("market", "market_program", "series")
 # A season is split into the swings of single weeks, of months and of quarters. They repeat to different degrees.
 BANDS = ("weeks", "months", "quarters")
 DEVICES = "devices"
+SWINGS = (*(f"{grouping} {band}" for grouping in WIDER for band in BANDS), DEVICES)
 
 MOST_OBSERVATIONS = 60_000
+# However much is sold, a history has only so many seasons, so orders beyond these add no certainty.
+MOST_ORDERS = 100_000
+# Smoothing flattens a swing a little. Beyond making up for that, none comes back larger, and none upside down.
+STRONGEST_REPEAT = 1.3
 # Before any year has been compared with another, about half of last year's swings are expected again.
 PRIOR_WEIGHT = 0.08
 # The precision of that belief, and of a market's following the others in full.
@@ -52,8 +64,8 @@ class OtherYears:
         self.panel = history.panel
         self._device_season = device_season
         self.constants = constants
-        silences = history.silences
-        stock_out = silences.ended & (silences.days <= constants.longest_stock_out)
+        self._by_members: dict[bytes, list[ByGroupDay]] = {}
+        stock_out = history.silences.ended_within(constants.longest_stock_out)
         self.counted = (exposure > 0) & ~stock_out & ~self._launching()
         self.orders = units * self.counted / order_size[:, None]
         self._exposure = exposure * self.counted
@@ -91,42 +103,49 @@ class OtherYears:
         totals = running_totals(self._exposure)
         return np.take_along_axis(totals, end, 1) - np.take_along_axis(totals, start, 1)
 
-    @cached_property
-    def swings(self) -> dict[str, ByGroupDay]:
-        """By names such as "program months". Empty if the panel spans less than a year."""
-        if self.panel.shape[1] <= YEAR_DAYS:
-            return {}
-        by_members: dict[bytes, list[ByGroupDay]] = {}
-        swings = {}
-        for grouping in (*ACROSS_MARKETS, *WITHIN_MARKET):
-            member = self.panel.grouping(grouping).member
-            if member.tobytes() not in by_members:
-                by_members[member.tobytes()] = self._of_groups(member)
-            for band, values in zip(BANDS, by_members[member.tobytes()], strict=True):
-                swings[f"{grouping} {band}"] = values
-        return swings
+    def swing(self, name: str, following: BySeries | float = 1.0) -> BySeriesDay:
+        """One of SWINGS. `following` scales what each series takes from other markets.
 
-    def of_series(self, name: str) -> BySeriesDay:
-        """One of the `swings`, or the season of each series' devices."""
+        Where a group has no other year, as after a launch, the next wider group's stands in.
+        """
+        if name not in SWINGS:
+            raise unknown_feature(name)
         if name == DEVICES:
             return self._device_season
         grouping, _, band = name.partition(" ")
-        if grouping not in (*ACROSS_MARKETS, *WITHIN_MARKET) or band not in BANDS:
-            raise unknown_feature(name)
-        if not self.swings:
-            return np.zeros(self.panel.shape)
-        return self.swings[name][self.panel.grouping(grouping).member]
+        member = self.panel.grouping(grouping).member
+        swings = self._of_groups(grouping)[BANDS.index(band)][member]
+        if grouping in ACROSS_MARKETS:
+            swings = swings * np.reshape(following, (-1, 1))
+        unknown = np.isnan(swings)
+        if not unknown.any():
+            return swings
+        if wider := WIDER[grouping]:
+            return np.where(unknown, self.swing(f"{wider} {band}", following), swings)
+        return np.where(unknown, self._device_season / len(BANDS), swings)
 
-    def _of_groups(self, member: BySeries) -> list[ByGroupDay]:
-        now, prior = self.panel.now, self.constants.prior_orders
-        orders = group_sums(self.orders[:, :now], member)
-        expected = group_sums(self.expected[:, :now], member)
-        smoothed = [
-            np.log((centred_sums(orders, reach) + prior) / (centred_sums(expected, reach) + prior))
-            for reach in self.constants.reaches
-        ]
-        bands = [*(finer - coarser for finer, coarser in pairwise(smoothed)), smoothed[-1]]
-        return [self.panel.by_period(_agreed(band, expected > 0, self.panel.shape[1])) for band in bands]
+    def whole_swing(self, grouping: str) -> BySeriesDay:
+        """All bands of a grouping together."""
+        return np.sum([self.swing(f"{grouping} {band}") for band in BANDS], axis=0)
+
+    def _of_groups(self, grouping: str) -> list[ByGroupDay]:
+        """Each band's swing in the other years, or NaN where there are none."""
+        member = self.panel.grouping(grouping).member
+        if member.tobytes() not in self._by_members:
+            now, prior = self.panel.now, self.constants.prior_orders
+            orders = group_sums(self.orders[:, :now], member)
+            expected = group_sums(self.expected[:, :now], member)
+            # A closed day or a short stock-out leaves no hole.
+            known = centred_sums(1.0 * (expected > 0), self.constants.reaches[1]) > 1
+            swing = np.zeros(orders.shape)
+            agreed = [np.zeros(1)]
+            for reach in reversed(self.constants.reaches):
+                # Each smoothing is drawn towards the wider one before it.
+                explained = centred_sums(expected * np.exp(swing), reach)
+                swing = swing + np.log((centred_sums(orders, reach) + prior) / (explained + prior))
+                agreed.insert(0, self.panel.by_period(_agreed(swing, known, self.panel.shape[1])))
+            self._by_members[member.tobytes()] = [finer - wider for finer, wider in pairwise(agreed)]
+        return self._by_members[member.tobytes()]
 
 
 def _agreed(swing: ByGroupDay, known: ByGroupDay, days: int) -> ByGroupDay:
@@ -146,7 +165,7 @@ def _agreed(swing: ByGroupDay, known: ByGroupDay, days: int) -> ByGroupDay:
         years[target] += known[source]
         highest[target] = np.maximum(highest[target], swing[source])
         lowest[target] = np.minimum(lowest[target], swing[source])
-    return np.where(years > 1, ratio(total - highest - lowest, years - 1), total)
+    return np.select([years > 1, years == 1], [ratio(total - highest - lowest, years - 1), total], np.nan)
 
 
 @dataclass
@@ -158,43 +177,37 @@ class Season:
 
     def log_factor(self, years: OtherYears) -> BySeriesDay:
         markets = years.panel.grouping("market")
-        follows = np.array([self.following.get(name, 1.0) for name in markets.names])[markets.member, None]
-        total = np.zeros(years.panel.shape)
-        for name, weight in self.weights.items():
-            total += weight * (follows if _spans_markets(name) else 1) * years.of_series(name)
-        return total
+        following = np.array([self.following.get(name, 1.0) for name in markets.names])[markets.member]
+        weighted = (weight * years.swing(name, following) for name, weight in self.weights.items())
+        return sum(weighted, np.zeros(years.panel.shape))
 
 
 def fit_season(years: OtherYears, seed: int) -> Season:
     """Learns how well each group's other years foretold each series' days."""
     panel = years.panel
-    names = [*years.swings, DEVICES]
     cells = np.flatnonzero(years.expected > 0)
     sampled = np.sort(np.random.default_rng(seed).permutation(cells)[:MOST_OBSERVATIONS])
-    x = np.array([_explaining(years, name).take(sampled) for name in names])
-    orders, expected = years.orders.take(sampled), years.expected.take(sampled)
-    weight = np.full(len(sampled), len(cells) / max(len(sampled), 1))
+    orders = years.orders.take(sampled)
+    expected = years.expected.take(sampled)
+    weight = np.full(len(sampled), min(years.orders.sum(), MOST_ORDERS) / max(orders.sum(), 1.0))
+    # Orders are measured against their yearly mean, so the swings must be too.
+    x = np.array([years.centred(years.swing(name)).take(sampled) for name in SWINGS])
     weights = fit_poisson(x, orders, expected, weight, RIDGE, PRIOR_WEIGHT)
+    for band in BANDS:
+        in_band = np.array([name.endswith(band) for name in SWINGS])
+        total = weights[in_band].sum()
+        weights[in_band] *= np.clip(total, 0, STRONGEST_REPEAT) / total
+    season = Season(dict(zip(SWINGS, weights.tolist(), strict=True)))
 
     # A market may have the others' season, none of it, or the opposite one.
-    across = np.array([_spans_markets(name) for name in names])
-    shared = (weights * across) @ x
-    expected = expected * np.exp(weights @ x)
     markets = panel.grouping("market")
-    market = markets.member[sampled // panel.shape[1]]
-    following = {}
-    for number, name in enumerate(markets.names):
-        own = market == number
-        change = fit_poisson(shared[None, own], orders[own], expected[own], weight[own], MARKET_RIDGE)
-        following[name] = 1 + float(change[0])
-    return Season(dict(zip(names, weights.tolist(), strict=True)), following)
-
-
-def _explaining(years: OtherYears, name: str) -> BySeriesDay:
-    """A swing, in the form in which it can explain orders that are measured against their yearly mean."""
-    is_slow = name == DEVICES or name.endswith(BANDS[-1])
-    return years.centred(years.of_series(name)) if is_slow else years.of_series(name)
-
-
-def _spans_markets(name: str) -> bool:
-    return name.partition(" ")[0] in ACROSS_MARKETS
+    if len(markets.names) > 1:
+        alone = Season(season.weights, dict.fromkeys(markets.names, 0.0))
+        shared = weights @ x - years.centred(alone.log_factor(years)).take(sampled)
+        expected = expected * np.exp(weights @ x)
+        market = markets.member[sampled // panel.shape[1]]
+        for number, name in enumerate(markets.names):
+            own = market == number
+            change = fit_poisson(shared[None, own], orders[own], expected[own], weight[own], MARKET_RIDGE)
+            season.following[name] = 1 + float(change[0])
+    return season

@@ -17,6 +17,9 @@ from arca_spark.runtime.columns import ORIGIN_STEP
 
 # A level's error lasts for weeks, so cases are worth far less than their number. Hence the firm prior.
 RIDGE = 1000
+# A decline is the rule if it came after this share of origins.
+USUAL_DECLINE = 0.75
+TURNS = 2
 COMMON_SWING_PRIOR_ORDERS = 5
 _BY_LEAD = (
     "last_days_vs_level",
@@ -60,24 +63,35 @@ def fit_trend(
     distance = _distance(cases, constants)
     terms = [cases.at_origin(values) for values in steady.values()]
     terms += [cases.at_origin(values) * distance for values in growing.values()]
-    expected = expected * common_swing(cases, units, expected, weight)
-    # A day that is a case for several origins is still one observation.
-    weights = fit_poisson(np.array(terms), units, expected, weight / cases.overlap, RIDGE, 0, constants.log_range)
+    x = np.array(terms)
+    weights = np.zeros(len(x))
+    # What the trend explains is no swing of the pool, so the two are judged in turn.
+    for _ in range(TURNS):
+        trended = expected * np.exp(np.clip(weights @ x, *constants.log_range))
+        swung = expected * common_swing(cases, units, trended, weight)
+        # A day that is a case for several origins is still one observation.
+        weights = fit_poisson(x, units, swung, weight / cases.overlap, RIDGE, 0, constants.log_range)
     return Trend(dict(zip([*steady, *growing], weights.tolist(), strict=True)))
 
 
 def common_swing(cases: Cases, units: ByCase, expected: ByCase, weight: ByCase) -> ByCase:
     """The factor by which all other series of the pool missed, in each case's week from its origin.
 
-    A history holds too few such swings to learn them: a model would take a summer for a rule.
+    A history holds too few such swings to learn them: a model would take a summer for a rule. But most products fade,
+    so a decline that came after most origins is left for models to learn.
     """
-    week = cases.lead // ORIGIN_STEP * len(cases.panel.origins) + cases.origin
+    lead_weeks = cases.lead // ORIGIN_STEP
+    week = lead_weeks * len(cases.panel.origins) + cases.origin
 
     def of_others(orders: ByCase) -> ByCase:
         return np.bincount(week, orders)[week] - np.bincount(cases.week, orders)[cases.week]
 
     prior = COMMON_SWING_PRIOR_ORDERS
-    return (np.maximum(of_others(units * weight), 0) + prior) / (np.maximum(of_others(expected * weight), 0) + prior)
+    swing = (np.maximum(of_others(units * weight), 0) + prior) / (np.maximum(of_others(expected * weight), 0) + prior)
+    for lead_week in np.unique(lead_weeks):
+        rows = lead_weeks == lead_week
+        swing[rows] /= min(np.quantile(swing[rows], USUAL_DECLINE), 1)
+    return swing
 
 
 def _terms(signals: Signals) -> tuple[Signals, Signals]:

@@ -1,6 +1,7 @@
 """Random Forests that are plain arrays once fitted: small, and safe to load from anywhere."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,10 @@ _LEAF = -1
 
 @dataclass
 class Forest:
-    """The nodes of all trees. `value` is a split's threshold, or a leaf's prediction."""
+    """The nodes of all trees. `value` is a split's threshold, or a leaf's prediction.
+
+    `roots` and `left_out` have each tree's first node and fold, and `importance` each feature's total gain.
+    """
 
     roots: Vector
     left_out: Vector
@@ -40,8 +44,11 @@ class Forest:
         return prediction
 
     def _mean_of(self, roots: np.ndarray, x: np.ndarray) -> np.ndarray:
-        node, start = np.repeat(roots, len(x)), np.tile(np.arange(len(x)) * x.shape[1], len(roots))
-        cells, moving = x.ravel(), np.flatnonzero(self.feature[node] != _LEAF)
+        """Walks every row down every tree at once, a level at a time."""
+        node = np.repeat(roots, len(x))
+        start = np.tile(np.arange(len(x)) * x.shape[1], len(roots))
+        cells = x.ravel()
+        moving = np.flatnonzero(self.feature[node] != _LEAF)
         while len(moving):
             at = node[moving]
             # scikit-learn numbers nodes depth first, so a left child follows its parent.
@@ -60,38 +67,37 @@ def fit_forest(
     seed: int,
     most_rows: float = np.inf,
 ) -> Forest:
+    """Regression trees that each leave out one fold, and draw up to `most_rows` of the other rows.
+
+    `x` has a column per feature. It and the other arrays have a row per case.
+    """
     from sklearn import config_context
     from sklearn.tree import DecisionTreeRegressor
 
-    random, trees = np.random.RandomState(seed), []
+    random = np.random.RandomState(seed)
     left_out = np.arange(settings.trees) % FOLDS
+    trees = []
     with config_context(skip_parameter_validation=True, assume_finite=True):
         for number in left_out:
-            pool = np.flatnonzero(fold != number) if (fold != number).any() else np.arange(len(x))
-            rows, repeats = np.unique(
-                random.choice(pool, max(1, int(min(len(pool) * settings.max_samples, most_rows)))), return_counts=True
-            )
+            allowed = np.flatnonzero(fold != number) if (fold != number).any() else np.arange(len(x))
+            count = max(1, int(min(len(allowed) * settings.max_samples, most_rows)))
+            rows, repeats = np.unique(random.choice(allowed, count), return_counts=True)
             tree = DecisionTreeRegressor(
                 min_samples_leaf=settings.min_leaf, max_features=settings.max_features, random_state=random
             )
             trees.append(tree.fit(x[rows], target[rows], weight[rows] * repeats, check_input=False).tree_)
+    return _as_arrays(trees, left_out)
+
+
+def _as_arrays(trees: list[Any], left_out: np.ndarray) -> Forest:
+    """Lays the nodes of scikit-learn's trees end to end."""
     roots = np.cumsum([0] + [tree.node_count for tree in trees[:-1]])
     feature = np.concatenate([np.where(tree.children_left < 0, _LEAF, tree.feature) for tree in trees])
+    right = np.concatenate([tree.children_right + root for tree, root in zip(trees, roots, strict=True)])
     threshold = np.concatenate([tree.threshold for tree in trees])
-    value = np.where(feature == _LEAF, np.concatenate([tree.value.ravel() for tree in trees]), threshold)
-    single = value.astype(np.float32)
+    exact = np.where(feature == _LEAF, np.concatenate([tree.value.ravel() for tree in trees]), threshold)
+    value = exact.astype(np.float32)
     # Rounding a threshold up could carry it past the next training value.
-    single = np.where((feature != _LEAF) & (single > value), np.nextafter(single, np.float32(-np.inf)), single)
-    return Forest(
-        roots=roots,
-        left_out=left_out,
-        feature=feature.astype(np.int32),
-        value=single,
-        right=np.concatenate([tree.children_right + root for tree, root in zip(trees, roots, strict=True)]).astype(
-            np.int32
-        ),
-        importance=np.sum(
-            [tree.compute_feature_importances(normalize=False) * tree.weighted_n_node_samples[0] for tree in trees],
-            axis=0,
-        ),
-    )
+    value = np.where((feature != _LEAF) & (value > exact), np.nextafter(value, np.float32(-np.inf)), value)
+    gains = [tree.compute_feature_importances(normalize=False) * tree.weighted_n_node_samples[0] for tree in trees]
+    return Forest(roots, left_out, feature.astype(np.int32), value, right.astype(np.int32), np.sum(gains, axis=0))

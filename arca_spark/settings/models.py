@@ -49,8 +49,8 @@ class DirectSettings(Section):
 
     level: ModelLevel = "market"
     """One model per program or device_type. market is one for the whole pool."""
-    rounds: int = Field(default=100, ge=0, le=5000)
-    """Boosting rounds. 0 switches the trees off."""
+    rounds: int = Field(default=150, ge=0, le=5000)
+    """Boosting rounds. The anchored recipe takes at most one for every ten days of history. 0 switches it off."""
     depth: int = Field(default=5, ge=1, le=16)
     """The depth of each tree."""
     learning_rate: float = Field(default=0.08, gt=0, le=1)

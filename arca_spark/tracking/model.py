@@ -17,6 +17,7 @@ from arca_spark.tracking.store import Store, import_mlflow
 
 
 def log_model(store: Store, run_id: str, experiment: str, folder: Path) -> None:
+    """Adds the models in a local folder to a run, under the name `model`."""
     mlflow = import_mlflow()
     mlflow.set_tracking_uri(store.uri)
     # Named requirements spare MLflow the subprocess in which it would infer them.
@@ -48,10 +49,13 @@ def download_models(store: Store, uri: str, target: Path) -> None:
 
 
 class LoadedModel:
+    """What MLflow wraps when it loads the model."""
+
     def __init__(self, folder: Path) -> None:
         self.models, self.settings, _ = read_model_folder(folder)
 
     def predict(self, model_input: pd.DataFrame, params: dict[str, Any] | None = None) -> pd.DataFrame:
+        """The forecasts table for a features table. A column that is missing is an InputError."""
         return forecast_without_spark(PoolJob(self.settings), model_input, self.models)
 
 

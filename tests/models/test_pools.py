@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from arca_spark.errors import InputError
+from arca_spark.features.transfer import with_parts
 from arca_spark.forecasters.accessories.pools import model_row, refuse_huge_pools, scoring_pools, training_pools
 from arca_spark.settings import Settings, load_settings
 from arca_spark.spark.groups import balanced
@@ -11,8 +12,8 @@ VERSION = pd.Timestamp("2025-06-02")
 
 def accessories(country, programs, each, grain="day"):
     rows = [(f"p{program:02}", f"t{program % 2}") for program in range(programs) for _ in range(each)]
-    series = pd.DataFrame(rows, columns=["program", "device_type"])
-    return series.assign(version=VERSION, country=country, channel="online", grain=grain)
+    series = pd.DataFrame(rows, columns=["program", "device_type"]).reset_index(names="asin")
+    return with_parts(series.assign(version=VERSION, country=country, channel="online", grain=grain))
 
 
 def pools(*series, **overrides):
@@ -35,6 +36,15 @@ def test_a_program_too_large_for_one_task_is_split_between_its_markets():
     assert groups.groupby("group").size().tolist() == [2, 2, 2]
 
 
+def test_a_program_too_large_in_one_market_is_cut_into_parts_that_find_their_models_again():
+    series = accessories("US", 1, 1000)
+    trained = pools(series)
+    assert trained["group"].tolist() == [0, 1, 2, 3, 4]
+    members = trained.groupby("group")[["country", "channel", "program", "device_type", "part"]]
+    stored = pd.DataFrame([model_row(own) | {"model_id": group} for group, own in members])
+    assert scoring_pools(series, stored)["model_id"].tolist() == [0, 1, 2, 3, 4]
+
+
 def test_a_forest_is_never_split_between_pools():
     by_type = pools(**{"model.residual.level": "device_type"}).query("country == 'US'")
     assert by_type.groupby("device_type")["group"].nunique().tolist() == [1, 1]
@@ -49,9 +59,9 @@ def test_the_paper_trains_each_market_on_its_own():
 
 @pytest.mark.parametrize("lists_markets", [True, False], ids=["format 2", "format 1"])
 def test_a_new_program_joins_its_market_and_a_new_market_has_no_model(lists_markets):
-    members = accessories("US", 2, 1)[["country", "channel", "program", "device_type"]]
+    members = accessories("US", 2, 1)[["country", "channel", "program", "device_type", "part"]]
     stored = pd.DataFrame([model_row(members[1:]), model_row(members[:1])]).assign(model_id=[4, 7])
-    stored = stored if lists_markets else stored.drop(columns=["countries", "channels"])
+    stored = stored if lists_markets else stored.drop(columns=["countries", "channels", "parts"])
     today = pd.concat([accessories("US", 3, 1), accessories("FR", 1, 1)])
     assigned = scoring_pools(today, stored).set_index(["country", "program"])
     assert assigned["model_id"].to_dict() == {("FR", "p00"): -1, ("US", "p00"): 7, ("US", "p01"): 4, ("US", "p02"): 4}
@@ -59,7 +69,7 @@ def test_a_new_program_joins_its_market_and_a_new_market_has_no_model(lists_mark
 
 def test_a_pool_of_several_markets_is_found_again_from_each():
     today = pd.concat([accessories("US", 1, 1), accessories("FR", 1, 1)])
-    row = model_row(today[["country", "channel", "program", "device_type"]])
+    row = model_row(today[["country", "channel", "program", "device_type", "part"]])
     assert (row["country"], row["channel"], row["countries"]) == (None, "online", ["FR", "US"])
     assert scoring_pools(today, pd.DataFrame([row]).assign(model_id=3))["model_id"].tolist() == [3, 3]
 
@@ -67,7 +77,7 @@ def test_a_pool_of_several_markets_is_found_again_from_each():
 def test_a_pool_beyond_the_limit_is_refused():
     def check(count):
         series = accessories("US", 1, count).assign(start=VERSION - pd.Timedelta(days=393))
-        refuse_huge_pools(pools(series), series, Settings())
+        refuse_huge_pools(pools(series, **{"model.recipe": "paper"}), series, Settings())
 
     check(5000)
     with pytest.raises(InputError, match=r"'p00': 5,001 accessories.*5,000 is the limit"):

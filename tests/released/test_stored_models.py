@@ -38,3 +38,10 @@ def test_the_program_names_every_public_name_of_the_release():
     released = {"Forecast", "InputError", "RunError", "Settings", "build_features", "forecast", "load_settings"}
     assert released <= set(arca_spark.__all__)
     assert released <= set(program.run.__code__.co_names)
+
+
+@pytest.mark.parametrize("column", ["price_planned", "device_forecast", "program"])
+def test_the_logged_model_refuses_features_that_lack_a_column(column):
+    model = import_mlflow().pyfunc.load_model(str(stored.MODEL_FOLDER))
+    with pytest.raises(arca_spark.InputError, match=f"no column '{column}'"):
+        model.predict(shop.read(stored.OUTPUT, "features", stored.ANCHORED_VERSION).drop(columns=column))

@@ -11,10 +11,9 @@ from arca_spark.errors import Findings, InputError
 from arca_spark.features.ccad import DeviceForecasts, Features, build_features
 from arca_spark.features.edits import Edits
 from arca_spark.features.grid import Grid
-from arca_spark.features.transfer import PARCEL_KEYS
-from arca_spark.forecasters.accessories.pools import MAX_POOL_ROWS, training_pools
+from arca_spark.features.transfer import with_parts
+from arca_spark.forecasters.accessories.pools import MAX_POOL_ROWS, POOL_KEYS, keeps_programs_whole, training_pools
 from arca_spark.forecasters.devices.forecaster import daily_forecasts
-from arca_spark.runtime.columns import VERSION_MARKET
 from arca_spark.settings import Settings
 from arca_spark.settings.features import FeatureSettings
 from arca_spark.settings.models import ModelSettings
@@ -48,22 +47,22 @@ def features_for(
 
 
 def _within_memory(inputs: Inputs, version: date, settings: Settings, found: Findings) -> FeatureSettings:
-    """The settings, with fewer training days if the largest program would not fit one task. A year is always kept."""
+    """The settings, with fewer training days if a pool that cannot be split might not fit one task."""
     features = settings.features
-    sizes = inputs.products["program"][inputs.products["kind"] == "accessory"].value_counts()
-    fitting = max(MAX_POOL_ROWS // max(sizes, default=1) - features.warm_up_days - settings.horizon, FEWEST_DAYS_KEPT)
-    if fitting >= min(features.training_days, (version - inputs.first_sale).days - features.warm_up_days):
+    accessories = int((inputs.products["kind"] == "accessory").sum())
+    fitting = max(MAX_POOL_ROWS // max(accessories, 1) - features.warm_up_days - settings.horizon, FEWEST_DAYS_KEPT)
+    wanted = min(features.training_days, (version - inputs.first_sale).days - features.warm_up_days)
+    if fitting >= wanted or not keeps_programs_whole(settings.model):
         return features
     found.warn(
-        f"The program {sizes.idxmax()!r} has {sizes.max():,} accessories, which one task can hold for "
-        f"{fitting:,} days. Earlier sales are not used. Split it in products to learn from them too."
+        f"With these model settings one task may have to hold {accessories:,} accessories, so only {fitting:,} days "
+        "are learned from. The anchored recipe at the level `program` learns from all."
     )
     return features.model_copy(update={"training_days": fitting})
 
 
 def device_pools(devices: pd.DataFrame, pool_size: int) -> pd.Series:
-    """Numbers each device's pool. They are pooled like accessories, except that a large program is cut into parts."""
-    part = devices.sort_values("asin").groupby([*VERSION_MARKET, "program"]).cumcount() // pool_size
-    parts = devices.assign(program=devices["program"] + " " + part.astype(str))
-    pools = training_pools(parts, ModelSettings(pool_size=pool_size))
-    return parts[PARCEL_KEYS].merge(pools[[*PARCEL_KEYS, "group"]], how="left")["group"].set_axis(devices.index)
+    """Numbers each device's pool. They are pooled like accessories."""
+    devices = with_parts(devices)
+    pools = training_pools(devices, ModelSettings(pool_size=pool_size))
+    return devices[POOL_KEYS].merge(pools[[*POOL_KEYS, "group"]], how="left")["group"].set_axis(devices.index)

@@ -44,7 +44,7 @@ _CONSTANTS = {
         "lift_half_lives": (7, 56),
         "occasion_days": 8,
     },
-    "trend": {"trained_leads": 28, "lead_power": 1, "log_range": (-4, 2)},
+    "trend": {"trained_leads": 28, "lead_power": 1, "log_range": (-4, 2), "first_season_days": None},
     "devices": {
         "steady_units": 3,
         "bias_prior_units": 20,

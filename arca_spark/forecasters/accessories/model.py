@@ -9,7 +9,8 @@ from arca_spark.anchor.cases import Cases, future_cases
 from arca_spark.anchor.constants import HistoryConstants
 from arca_spark.anchor.panel import Panel
 from arca_spark.forecasters.accessories.baselines import recent_mean
-from arca_spark.forecasters.accessories.recipes.anchored import Anchored, Anchors, fit_anchored, read_anchored
+from arca_spark.forecasters.accessories.recipes.anchored import Anchored, fit_anchored, read_anchored
+from arca_spark.forecasters.accessories.recipes.expectation import Anchors
 from arca_spark.forecasters.accessories.recipes.paper import Paper
 from arca_spark.forecasters.accessories.spreads import RUN_DAYS, Orders, fit_daily_spread, fit_total_spread
 from arca_spark.forecasters.accessories.stages import blend

@@ -14,21 +14,27 @@ from arca_spark.runtime.columns import MARKET, VERSION_MARKET
 from arca_spark.settings.models import ModelSettings
 from arca_spark.settings.schema import Settings
 
-POOL_KEYS = [*VERSION_MARKET, "program", "device_type"]
+POOL_KEYS = [*VERSION_MARKET, "program", "device_type", "part"]
 # A pool's rows must fit one Python worker: 5,000 accessories with a year of history.
 MAX_POOL_ROWS = 2_105_000
 # What a pool costs before its first series, in series.
 OVERHEAD = 10
-# A program with more series than this many pools should hold is split between its markets.
+# A program that is larger than this many pools is split: into its parts, and between its markets.
 LARGEST_PROGRAM = 1.5
 # The columns of the models table that list a pool's members, and the names of one member's values.
-_MEMBERS = {"countries": "country", "channels": "channel", "programs": "program", "device_types": "device_type"}
+_MEMBERS = {
+    "countries": "country",
+    "channels": "channel",
+    "programs": "program",
+    "device_types": "device_type",
+    "parts": "part",
+}
 
 
 def training_pools(series: pd.DataFrame, settings: ModelSettings) -> pd.DataFrame:
     """Gives each value of POOL_KEYS its pool's `group` number and its share of the pool's `cost`.
 
-    `series` has a row for each, with the `grain` of its market's sales.
+    `series` has a row for each, with the `grain` of its market's sales and its `part` of a large program.
     """
     members = _members(series)
     levels = {settings.attach_rate.level, settings.residual.level}
@@ -38,7 +44,7 @@ def training_pools(series: pd.DataFrame, settings: ModelSettings) -> pd.DataFram
     apart = VERSION_MARKET if settings.recipe == "paper" or "market" in levels else ["version", "grain"]
     pool = np.zeros(len(members), int)
     for rows in members.groupby(apart).indices.values() if "market" not in levels else ():
-        pool[rows] = _split(members.iloc[rows], sorted(levels), settings.pool_size)
+        pool[rows] = _split(members.iloc[rows], sorted(levels), settings)
     return _numbered(members.assign(pool=pool), apart)
 
 
@@ -49,12 +55,18 @@ def scoring_pools(series: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
     """
     members = _members(series).assign(model_id=np.nan)
     listed = _stored_members(stored)
-    for keys in ([*MARKET, "program", "device_type"], [*MARKET, "program"], MARKET):
+    by_part = [[*MARKET, "program", "device_type", "part"]] if "part" in listed else []
+    for keys in (*by_part, [*MARKET, "program", "device_type"], [*MARKET, "program"], MARKET):
         first = listed.groupby(keys, as_index=False)["model_id"].min()
         members["model_id"] = members["model_id"].fillna(members[keys].merge(first, how="left")["model_id"])
     model_id = members["model_id"].fillna(-1).astype(int)
     new_market = np.where(model_id < 0, members.groupby(MARKET).ngroup() + 1, 0)
     return _numbered(members.assign(model_id=model_id, pool=model_id - new_market), ["version", "grain"])
+
+
+def keeps_programs_whole(settings: ModelSettings) -> bool:
+    """Whether a pool may have to hold all of a program, or all of a market, however large."""
+    return settings.recipe == "paper" or "market" in (settings.attach_rate.level, settings.residual.level)
 
 
 def refuse_huge_pools(pools: pd.DataFrame, series: pd.DataFrame, settings: Settings) -> None:
@@ -71,7 +83,7 @@ def refuse_huge_pools(pools: pd.DataFrame, series: pd.DataFrame, settings: Setti
             f"{pool['country'].iloc[0]} {pool['channel'].iloc[0]}, program {examples(pool['program'])}: "
             f"{sizes[group]:,} accessories would be trained together, "
             f"and {MAX_POOL_ROWS // days[group]:,} is the limit. "
-            "Split the program in products, or use the level `program` for the attach-rate and residual models."
+            "Use the anchored recipe, with the level `program` for the attach-rate and residual models."
         )
 
 
@@ -85,20 +97,22 @@ def model_row(members: pd.DataFrame) -> dict[str, Any]:
 def _stored_members(stored: pd.DataFrame) -> pd.DataFrame:
     """A row for each model and member. A pool of model format 1 lies in one market, and lists none."""
     lists = [name for name in _MEMBERS if name in stored and stored[name].notna().all()]
-    kept = ["model_id", *lists, *(name for listed, name in _MEMBERS.items() if listed not in lists)]
-    return stored[kept].explode(lists).rename(columns=_MEMBERS)
+    kept = ["model_id", *lists, *([] if "countries" in lists else MARKET)]
+    return stored[kept].explode(lists).rename(columns=_MEMBERS).infer_objects()
 
 
 def _members(series: pd.DataFrame) -> pd.DataFrame:
     return series.groupby([*POOL_KEYS, "grain"]).size().rename("cost").reset_index()
 
 
-def _split(members: pd.DataFrame, levels: list[str], size: int) -> np.ndarray:
-    """Numbers the rows by pool, so that pools have about the same count of series, and about `size` at most."""
+def _split(members: pd.DataFrame, levels: list[str], settings: ModelSettings) -> np.ndarray:
+    """Numbers the rows by pool, so that pools have about the same count of series, and about the pool size at most."""
+    size = settings.pool_size
     unit = _inseparable(members, levels)
-    market = members.groupby(MARKET).ngroup().to_numpy()
+    # The paper's forests know each product by name, and must have the whole program.
+    piece = members.groupby(MARKET if settings.recipe == "paper" else ["part", *MARKET]).ngroup().to_numpy()
     too_large = np.bincount(unit, members["cost"])[unit] > LARGEST_PROGRAM * size
-    unit = np.unique(unit * (market.max() + 1) + market * too_large, return_inverse=True)[1]
+    unit = np.unique(unit * (piece.max() + 1) + piece * too_large, return_inverse=True)[1]
     sizes = np.bincount(unit, members["cost"])
     count = np.ceil(sizes.sum() / size)
     middle = np.cumsum(sizes) - sizes / 2

@@ -5,14 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
 from pyspark.sql import DataFrame
 
 from arca_spark.errors import EXAMPLES_SHOWN, Findings, RunError, examples
 from arca_spark.features.ccad import Features
-from arca_spark.features.transfer import PARCEL_KEYS, opened
+from arca_spark.features.transfer import opened
 from arca_spark.forecasters.accessories import worker
 from arca_spark.forecasters.accessories.explained import BASELINES, FAILED
-from arca_spark.forecasters.accessories.pools import refuse_huge_pools, scoring_pools, training_pools
+from arca_spark.forecasters.accessories.pools import POOL_KEYS, refuse_huge_pools, scoring_pools, training_pools
 from arca_spark.runtime.progress import Progress
 from arca_spark.spark.frames import local_frame
 from arca_spark.spark.groups import Groups, input_errors_from_workers, table_of, unpack
@@ -73,11 +74,11 @@ def run_pools(
             names = examples(new["country"] + " " + new["channel"])
             found.warn(f"No stored model for {names}: forecast from recent levels alone. Train again to include them.")
     refuse_huge_pools(pools, features.accessories, settings)
-    groups = Groups(spark, pools, PARCEL_KEYS)
+    groups = Groups(spark, pools, POOL_KEYS)
     schemas = worker.schemas(settings)
     days = features.parcels
     if models is None:
-        packed = groups.apply_to_tables(days, lambda rows: job.train(opened(rows)), schemas)
+        packed = groups.apply_to_tables(days, lambda rows: job.train(_with_parts(rows)), schemas)
     else:
         assigned = local_frame(spark, pools[["model_id", "group"]].drop_duplicates(), "model_id int, `group` int")
         stored = models.select("model_id", "model").join(assigned, "model_id", "inner")
@@ -94,6 +95,13 @@ def run_pools(
     _name_silent_sellers(reports, found)
     _judge_failures(reports, settings.model.max_fallback_share, found)
     return Results(packed, reports)
+
+
+def _with_parts(parcels: pd.DataFrame) -> pd.DataFrame:
+    """The parcels' rows, each with its `part`, by which a stored model is found again."""
+    if not parcels["part"].any():
+        return opened(parcels)
+    return pd.concat([opened(own).assign(part=part) for part, own in parcels.groupby("part")], ignore_index=True)
 
 
 def _name_silent_sellers(reports: list[dict[str, Any]], found: Findings) -> None:

@@ -3,10 +3,11 @@
 import pandas as pd
 
 from arca_spark.anchor.panel import require_columns
+from arca_spark.features.transfer import PARCEL_KEYS, with_parts
 from arca_spark.forecasters.accessories.explained import BASELINES
 from arca_spark.forecasters.accessories.pools import POOL_KEYS, scoring_pools
 from arca_spark.forecasters.accessories.worker import PoolJob
-from arca_spark.runtime.columns import SERIES
+from arca_spark.runtime.columns import SERIES, VERSION_SERIES
 
 
 def forecast_without_spark(job: PoolJob, features: pd.DataFrame, models: pd.DataFrame) -> pd.DataFrame:
@@ -16,12 +17,11 @@ def forecast_without_spark(job: PoolJob, features: pd.DataFrame, models: pd.Data
         ahead = features["device_forecast"].notna()
         features = features.assign(version=features["date"][ahead].min())
     features = features.assign(version=pd.to_datetime(features["version"].astype(str)))
-    pools = scoring_pools(_series_in(features), models)
+    series = with_parts(_series_in(features))
+    series = series.merge(scoring_pools(series, models)[[*POOL_KEYS, "group", "model_id"]])
     stored = models.set_index("model_id")["model"]
-    forecasts = [
-        job.score(rows, stored.get(rows["model_id"].iloc[0]))["forecasts"]
-        for _, rows in features.merge(pools[[*POOL_KEYS, "group", "model_id"]], on=POOL_KEYS).groupby("group")
-    ]
+    pools = features.merge(series[[*VERSION_SERIES, "group", "model_id"]], on=VERSION_SERIES).groupby("group")
+    forecasts = [job.score(rows, stored.get(rows["model_id"].iloc[0]))["forecasts"] for _, rows in pools]
     table = pd.concat(forecasts, ignore_index=True).drop(columns=BASELINES)
     return table.assign(version=table["version"].dt.date, date=table["date"].dt.date)
 
@@ -29,8 +29,8 @@ def forecast_without_spark(job: PoolJob, features: pd.DataFrame, models: pd.Data
 def _series_in(features: pd.DataFrame) -> pd.DataFrame:
     """A row for each series. Its grain is told by the period that holds the version."""
     on_version = features[pd.to_datetime(features["date"]) == features["version"]]
-    series = features[[*POOL_KEYS, "asin"]].drop_duplicates()
+    series = features[[*PARCEL_KEYS, "asin"]].drop_duplicates()
     if "period_days" not in features:
         return series.assign(grain="day")
     grain = on_version["period_start"].astype(str) + " " + on_version["period_days"].astype(str)
-    return series.merge(on_version[[*POOL_KEYS, "asin"]].assign(grain=grain))
+    return series.merge(on_version[[*PARCEL_KEYS, "asin"]].assign(grain=grain))

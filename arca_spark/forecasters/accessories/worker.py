@@ -25,6 +25,7 @@ MODELS_SCHEMA = {
     **dict.fromkeys(["programs", "device_types"], "array<string>"),
     "model": "binary",
     **dict.fromkeys(["countries", "channels"], "array<string>"),
+    "parts": "array<int>",
 }
 # A silence is reported while it is this short. After that, the product has plainly ended.
 REPORTED_SILENCE_DAYS = 56
@@ -93,6 +94,7 @@ class PoolJob:
         }
         if self.keep_models:
             members = pd.DataFrame({name: panel.trait(name) for name in [*MARKET, "program", "device_type"]})
+            members["part"] = panel.trait("part") if "part" in panel.frame else 0
             done.tables["models"] = pd.DataFrame([model_row(members) | {"model": archive.dump(model)}])
         return done
 

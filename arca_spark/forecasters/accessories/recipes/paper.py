@@ -47,7 +47,7 @@ class Paper:
 
     def evidence(self, cases: Cases) -> Evidence:
         panel, ones = self.panel, np.ones(len(cases))
-        calendar = {name: cases.in_country(name) for name in CALENDAR}
+        calendar = {name: cases.period_starts.in_country(name) for name in CALENDAR}
         weekdays = _markers("weekday", calendar.pop("weekday").astype(int) * panel.is_daily)
         months = _markers("month", calendar.pop("month").astype(int))
         asins = _markers("asin", panel.trait("asin")[cases.series])

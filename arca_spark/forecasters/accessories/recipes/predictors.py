@@ -12,11 +12,11 @@ from arca_spark.anchor.axes import ByCase, BySeriesDay, Predictors
 from arca_spark.anchor.cases import Cases
 from arca_spark.anchor.demand import Demand
 from arca_spark.anchor.offers import regular_cut
-from arca_spark.anchor.season import BANDS, DEVICES
+from arca_spark.anchor.season import DEVICES
 from arca_spark.anchor.signals import Signals
 from arca_spark.anchor.windows import centred_sums, last_where, trailing_sums
 from arca_spark.runtime.arrays import group_sums, group_totals, ratio
-from arca_spark.runtime.columns import OCCASIONS
+from arca_spark.runtime.columns import OCCASIONS, ORIGIN_STEP
 
 # The same weekday a year before.
 _YEAR = 364
@@ -53,7 +53,7 @@ class TreePredictors:
 
     def _calendar(self, cases: Cases) -> Predictors:
         panel, near = self.panel, self.demand.constants.signals.occasion_days
-        start = Cases(panel, cases.series, cases.origin, panel.period_start[cases.day])
+        start = cases.period_starts
         before = np.min([start.in_country(f"days_before_{name}") for name in OCCASIONS], axis=0)
         after = np.min([start.in_country(f"days_after_{name}") for name in OCCASIONS], axis=0)
         return {
@@ -137,13 +137,17 @@ class TreePredictors:
     def _at_origin(self) -> Signals:
         demand, level, panel = self.demand, self.demand.level, self.panel
         weeks = level.constants.half_lives[1]
+        launched_later = ~panel.observed[:, : 4 * ORIGIN_STEP].any(1, keepdims=True)
         selling = 1.0 * (demand.units > 0)
         days_since_sale = panel.origins - 1 - panel.at_origins(last_where(demand.units > 0))
         unavailable = np.maximum(demand.drivers["cannot_ship"], demand.drivers["out_of_stock"])
         return {
+            # A series that was there when the history began is of unknown age, and counts as old.
+            "age": np.where(launched_later, np.minimum(level.days_seen, _YEAR), _YEAR),
             "days_since_sale": np.minimum(days_since_sale, _YEAR),
-            "selling_share_weeks": demand.usual(selling, weeks),
-            "selling_share_year": demand.usual(selling, level.constants.year_half_life),
+            "selling_share_weeks": level.mean_in_stock(selling, weeks),
+            "selling_share_year": level.mean_in_stock(selling, level.constants.year_half_life),
+            "stock_out_share": level.stock_out_share(level.constants.year_half_life),
             "unavailable_share": demand.usual(unavailable, weeks),
             "product_vs_year": self._group_drift("product"),
         }
@@ -174,18 +178,18 @@ class TreePredictors:
 
     @cached_property
     def _recent_units(self) -> np.ndarray:
-        return self.demand.usual(self.demand.units, self.demand.constants.level.half_lives[1])
+        return self.demand.level.mean_in_stock(self.demand.units, self.demand.constants.level.half_lives[1])
 
     @cached_property
     def _year_units(self) -> np.ndarray:
-        return self.demand.usual(self.demand.units, self.demand.constants.level.year_half_life)
+        return self.demand.level.mean_in_stock(self.demand.units, self.demand.constants.level.year_half_life)
 
     @cached_property
     def _seasons(self) -> dict[str, BySeriesDay]:
         years = self.demand.lifted.years
         groupings = ("program", "product", "market_program", "series")
-        seasons = {name: np.sum([years.of_series(f"{name} {band}") for band in BANDS], axis=0) for name in groupings}
-        return seasons | {DEVICES: years.of_series(DEVICES)}
+        seasons = {name: years.whole_swing(name) for name in groupings}
+        return seasons | {DEVICES: years.swing(DEVICES)}
 
     @cached_property
     def _last_year(self) -> BySeriesDay:

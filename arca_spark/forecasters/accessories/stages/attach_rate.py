@@ -35,7 +35,8 @@ def fit_attach_rate(past: Evidence, settings: AttachRateSettings, seed: int) -> 
     change = _change(stage, past, settings, past.fold)
     if past.baseline is not None:
         expected = past.default_rate * past.unbiased_forecast
-        stage.trust = earned_trust(past.units - expected, change * past.unbiased_forecast, ratio(past.weight, expected))
+        correction = change * past.unbiased_forecast
+        stage.trust = earned_trust(past.units - expected, correction, ratio(past.weight, expected), past.fold)
     return stage, past.default_rate + stage.trust * change
 
 

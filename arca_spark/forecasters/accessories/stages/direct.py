@@ -18,6 +18,8 @@ _ON_BASELINE = {
     "colsample_bytree": 0.5,
     "max_bin": 32,
 }
+# However many series it has, a short history holds few different times, and more rounds would learn those by heart.
+DAYS_PER_ROUND = 10
 _FROM_SCRATCH = {"objective": "reg:squarederror"}
 _SMALLEST_BASELINE = 1e-6
 
@@ -28,16 +30,20 @@ def fit_direct(past: Evidence, settings: DirectSettings, seed: int) -> tuple[Sta
     parameters = shape | (_FROM_SCRATCH if past.baseline is None else _ON_BASELINE)
     margin = np.zeros(len(past.units)) if past.baseline is None else np.log(past.baseline + _SMALLEST_BASELINE)
 
+    rounds = settings.rounds
+    if past.baseline is not None:
+        rounds = min(rounds, max(int(past.cases.panel.observed.any(0).sum()) // DAYS_PER_ROUND, 1))
+
     def fit(x: np.ndarray, rows: np.ndarray) -> Boosters:
         weight, fold = past.weight[rows], past.fold[rows]
-        return fit_boosters(x, past.units[rows], weight, margin[rows], fold, parameters, settings.rounds)
+        return fit_boosters(x, past.units[rows], weight, margin[rows], fold, parameters, rounds)
 
     stage = fit_stage(past.cases, past.predictors, past.weight * (settings.rounds > 0), settings.level, fit)
     added = stage.predict(past.cases, past.predictors, past.fold)
     if past.baseline is not None:
         change = _units(added, past.baseline, trust=1) - past.baseline
         weight = ratio(past.weight, past.baseline + np.maximum(change, 0))
-        stage.trust = earned_trust(past.units - past.baseline, change, weight)
+        stage.trust = earned_trust(past.units - past.baseline, change, weight, past.fold)
     return stage, _units(added, past.baseline, stage.trust)
 
 

@@ -28,7 +28,7 @@ def arca_forecast(rate: np.ndarray, device_forecast: np.ndarray, predicted_resid
 
 
 @dataclass(frozen=True)
-class _Start:
+class _BeforeForests:
     """The residual before any forest, the units by which a forest's answer is multiplied, and its predictors."""
 
     residual: ByCase
@@ -77,7 +77,7 @@ def fit_residual(
     stage = fit_stage(past.cases, predictors, weight, settings.level, fit)
     learned = np.nan_to_num(stage.predict(past.cases, start.predictors, past.fold)) * start.scale
     if past.baseline is not None:
-        stage.trust = earned_trust(actual - start.residual, learned, ratio(weight, start.scale**2))
+        stage.trust = earned_trust(actual - start.residual, learned, ratio(weight, start.scale**2), past.fold)
     return Residual(pull, stage), start.residual + stage.trust * learned
 
 
@@ -86,14 +86,14 @@ def _earned_pull(past: Evidence, rate: ByCase, direct: ByCase) -> float:
     attached = rate * past.unbiased_forecast
     gap = direct - attached
     weight = ratio(past.weight * (attached > 0), attached + np.abs(gap))
-    return min(earned_trust(past.units - attached, gap, weight), STRONGEST_PULL)
+    return min(earned_trust(past.units - attached, gap, weight, past.fold), STRONGEST_PULL)
 
 
-def _start(evidence: Evidence, rate: ByCase, own_sales: ByCase | None, pull: float) -> _Start:
+def _start(evidence: Evidence, rate: ByCase, own_sales: ByCase | None, pull: float) -> _BeforeForests:
     if evidence.baseline is None or own_sales is None:
-        return _Start(np.zeros(len(rate)), np.ones(len(rate)), evidence.predictors)
+        return _BeforeForests(np.zeros(len(rate)), np.ones(len(rate)), evidence.predictors)
     unbiased = rate * evidence.unbiased_forecast
     pulled = unbiased + pull * (own_sales - unbiased)
     share = ratio(unbiased, unbiased + own_sales, 0.5)
     predictors = evidence.predictors | {_FORMAT_1_SHARE: share}
-    return _Start(pulled - rate * evidence.device_forecast, pulled, predictors)
+    return _BeforeForests(pulled - rate * evidence.device_forecast, pulled, predictors)

@@ -9,6 +9,7 @@ import numpy as np
 
 from arca_spark.anchor.axes import ByCase, Predictors
 from arca_spark.anchor.cases import Cases
+from arca_spark.learning.forest import FOLDS
 from arca_spark.learning.stored import unknown_feature
 from arca_spark.settings.models import ModelLevel
 
@@ -77,10 +78,18 @@ def fit_stage(
     return stage
 
 
-def earned_trust(miss: ByCase, correction: ByCase, weight: ByCase) -> float:
-    """The share of an out-of-sample correction, from none to all, that leaves the least squared miss."""
-    size = float((correction**2 * weight).sum())
-    return float(np.clip((miss * correction * weight).sum() / size, 0, 1)) if size > 0 else 0.0
+def earned_trust(miss: ByCase, correction: ByCase, weight: ByCase, fold: ByCase) -> float:
+    """The share of an out-of-sample correction, from none to all, that can be relied on.
+
+    That is the share that leaves the least squared miss, less its standard error from fold to fold.
+    """
+    gains = np.bincount(fold, miss * correction * weight, FOLDS)
+    sizes = np.bincount(fold, correction**2 * weight, FOLDS)
+    if sizes.sum() <= 0:
+        return 0.0
+    best = gains.sum() / sizes.sum()
+    error = np.sqrt(((gains - best * sizes) ** 2).sum() * FOLDS / (FOLDS - 1)) / sizes.sum()
+    return float(np.clip(best - error, 0, 1))
 
 
 def _rows_by_model(cases: Cases, level: ModelLevel) -> Iterator[tuple[str, np.ndarray]]:
