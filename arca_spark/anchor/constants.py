@@ -23,7 +23,7 @@ class HistoryConstants:
     # A product's own noise counts as much as the others' after this many selling days.
     noise_prior_days: float = 5
     # A silence in which this many orders went missing is no chance. None: no silence is taken for a stock-out.
-    stock_out_orders: float | None = 12
+    stock_out_orders: float | None = 25
     # A shorter silence may be a weekend.
     stock_out_days: int = 3
 

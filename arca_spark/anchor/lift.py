@@ -119,13 +119,20 @@ def fit_lift(history: History, calendar: Occasions, drivers: Drivers) -> Lift:
         dispersion = np.maximum(worth.dispersion(units, fitted), history.smallest_order)
         weight = length / dispersion[series]
         if step in JUDGING_STEPS:
-            caution[:, : len(names)] = worth.caution(units * weight, fitted * weight)
+            overstated = worth.caution(units * weight, fitted * weight) - 1
+            caution[:, : len(names)] = 1 + _exposed_to_common_noise(panel)[:, None] * overstated
     lift = _stored(regression, names, panel)
     repeating = worth.repeating(units * weight, fitted * weight, lift.slopes(names, panel))
     once_a_year = [name.startswith(ONCE_A_YEAR) for name in names]
     kept = np.append(np.where(once_a_year, repeating, 1), np.ones(swings.shape[1]))
     regression.parts *= kept[regression.driver]
     return _stored(regression, names, panel)
+
+
+def _exposed_to_common_noise(panel: Panel) -> np.ndarray:
+    """For each way of sharing. What all products have in common hides little of how one differs from the others."""
+    groups = {name: len(panel.grouping(name).names) for name in SHARED_BY}
+    return np.array([1.0 if name == "market" else 1 / count for name, count in groups.items()])
 
 
 def _block_days(panel: Panel) -> int:
