@@ -87,3 +87,10 @@ def _compressed(rows: pa.Table) -> bytes:
     with pa.ipc.new_stream(sink, rows.schema, options=options) as writer:
         writer.write_table(rows)
     return bytes(sink.getvalue())
+
+
+def opened_with_parts(parcels: pd.DataFrame) -> pd.DataFrame:
+    """The parcels' rows, each with its `part`, by which a stored model is found again."""
+    if not parcels["part"].any():
+        return opened(parcels)
+    return pd.concat([opened(own).assign(part=part) for part, own in parcels.groupby("part")], ignore_index=True)

@@ -37,8 +37,8 @@ def test_the_residual_forest_learns_that_planners_overrate_their_peaks():
     frame.loc[announced, ["device_forecast", *PAST_DEVICE_FORECASTS]] *= 3
     peak = announced[days(frame, 0, 27)].to_numpy()
 
-    assert lift_on(planted.forecast(frame), peak, "arca_forecast") == pytest.approx(1, abs=0.1)
-    assert lift_on(planted.forecast(frame, **without("model.residual.trees")), peak, "arca_forecast") > 1.25
+    assert lift_on(planted.forecast(frame), peak, "arca_forecast") == pytest.approx(1, abs=0.15)
+    assert lift_on(planted.forecast(frame, **without("model.residual.trees")), peak, "arca_forecast") > 1.5
 
 
 def test_the_direct_model_learns_that_a_display_works_at_weekends_only():

@@ -5,12 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
 from pyspark.sql import DataFrame
 
 from arca_spark.errors import EXAMPLES_SHOWN, Findings, RunError, examples
 from arca_spark.features.ccad import Features
-from arca_spark.features.transfer import opened
+from arca_spark.features.transfer import opened, opened_with_parts
 from arca_spark.forecasters.accessories import worker
 from arca_spark.forecasters.accessories.explained import BASELINES, FAILED
 from arca_spark.forecasters.accessories.pools import POOL_KEYS, refuse_huge_pools, scoring_pools, training_pools
@@ -78,7 +77,7 @@ def run_pools(
     schemas = worker.schemas(settings)
     days = features.parcels
     if models is None:
-        packed = groups.apply_to_tables(days, lambda rows: job.train(_with_parts(rows)), schemas)
+        packed = groups.apply_to_tables(days, lambda rows: job.train(opened_with_parts(rows)), schemas)
     else:
         assigned = local_frame(spark, pools[["model_id", "group"]].drop_duplicates(), "model_id int, `group` int")
         stored = models.select("model_id", "model").join(assigned, "model_id", "inner")
@@ -95,13 +94,6 @@ def run_pools(
     _name_silent_sellers(reports, found)
     _judge_failures(reports, settings.model.max_fallback_share, found)
     return Results(packed, reports)
-
-
-def _with_parts(parcels: pd.DataFrame) -> pd.DataFrame:
-    """The parcels' rows, each with its `part`, by which a stored model is found again."""
-    if not parcels["part"].any():
-        return opened(parcels)
-    return pd.concat([opened(own).assign(part=part) for part, own in parcels.groupby("part")], ignore_index=True)
 
 
 def _name_silent_sellers(reports: list[dict[str, Any]], found: Findings) -> None:
