@@ -61,6 +61,8 @@ def published(output: Path, table: str) -> pd.DataFrame:
 
 
 def score(rows: pd.DataFrame, column: str, reach: Reach) -> str:
+    if not rows[column].any():
+        return "none"
     cells = []
     for lead in reach.leads:
         for length in reach.lengths:
