@@ -23,11 +23,12 @@ def readme_commands():
 
 @pytest.fixture(scope="session")
 def planned(spark, tmp_path_factory):
-    """Where a user stands after the README's commands on three files, with a version from a week before."""
+    """Where a user stands after the README's commands on one file and on three, with a version from a week before."""
     home, tables, commands = tmp_path_factory.mktemp("readme"), shop.tables(), readme_commands()
     products = tables["products"]
     products["name"] = products["asin"].map(HOSTILE).fillna(products["name"])
     shop.write(home / "data", {name: tables[name] for name in ("sales", "products", "compatibility")})
+    tables["sales"][["date", "asin", "units"]].to_csv(home / "sales.csv", index=False)
     with contextlib.chdir(home), pytest.MonkeyPatch.context() as patch:
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
         shop.arca(
