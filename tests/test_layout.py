@@ -92,3 +92,16 @@ def test_what_differs_between_sparks_is_used_in_one_module():
         if isinstance(node, ast.Attribute) and (node.attr in UNPORTABLE or ast.unparse(node) == "pyspark.__version__")
     }
     assert {module for module, _ in users} == {"spark/portable.py"}, users
+
+
+def test_no_number_becomes_a_date_by_the_pandas_calls_that_read_uninitialised_memory():
+    """Given a unit, they can overflow at random where a number is NaN. Use `as_timestamps` or NumPy's `astype`."""
+    calls = [
+        f"{path.relative_to(PACKAGE)}:{node.lineno}"
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func).endswith(("to_datetime", "to_timedelta"))
+        and (len(node.args) > 1 or any(keyword.arg == "unit" for keyword in node.keywords))
+    ]
+    assert calls == []

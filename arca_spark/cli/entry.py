@@ -2,10 +2,12 @@
 
 import os
 import sys
+import tempfile
 import traceback
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 
+from arca_spark import __version__
 from arca_spark.errors import InputError, RunError
 from arca_spark.runtime.redaction import redact
 
@@ -27,11 +29,22 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except RunError as error:
         _fail(f"Error: {error}", FAILED)
     except Exception as error:
-        if os.environ.get("ARCA_DEBUG"):
-            _fail(traceback.format_exc(), FAILED)
-        lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("\t")]
-        detail = "\n".join(lines[:_TRACEBACK_LINES])
-        _fail(f"Error: {type(error).__name__}: {detail}\nSet ARCA_DEBUG=1 to see where it happened.", FAILED)
+        _fail(_unexpected(error), FAILED)
+
+
+def _unexpected(error: Exception) -> str:
+    """The message for an error that nobody foresaw. Its traceback is saved, because a rerun may not show it again."""
+    trace = "".join(traceback.format_exception(error))
+    try:
+        with tempfile.NamedTemporaryFile(prefix="arca-error-", suffix=".txt", delete=False) as file:
+            file.write(f"arca-spark {__version__}\n{redact(trace)}".encode(errors="backslashreplace"))
+    except OSError:
+        return trace
+    if os.environ.get("ARCA_DEBUG"):
+        return f"{trace}This traceback is also in {file.name}"
+    lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("\t")]
+    detail = "\n".join(lines[:_TRACEBACK_LINES])
+    return f"Error: {type(error).__name__}: {detail}\nThe traceback is in {file.name}"
 
 
 def _callers_session() -> AbstractContextManager[None]:

@@ -9,7 +9,7 @@ from arca_spark.features.feeds import PERIOD_STEP, RECENT_BITS
 from arca_spark.features.plans import END_OF_TIME, issued_days, plan_versions
 from arca_spark.features.span import Span
 from arca_spark.runtime.columns import MARKET, SERIES, VERSION_SERIES
-from arca_spark.runtime.day_numbers import day_number
+from arca_spark.runtime.day_numbers import as_timestamps, day_number
 from arca_spark.runtime.keyed import Keyed, positions_in
 from arca_spark.spark.pieces import gathered
 from arca_spark.tables.inputs import Inputs, Plan
@@ -47,7 +47,7 @@ def series_summary(inputs: Inputs, span: Span, memory_days: float = np.inf) -> p
         recent_rows=keyed.bit_or(rows["recent_rows"]),
         placed=keyed.sum(rows["placed"]) > 0,
     )
-    days = {name: pd.to_datetime(summary[name], unit="D") for name in _DATES}
+    days = {name: as_timestamps(summary[name].to_numpy(float)) for name in _DATES}
     return summary.assign(**days).sort_values(VERSION_SERIES, ignore_index=True)
 
 

@@ -18,6 +18,16 @@ def as_dates(numbers: np.ndarray) -> np.ndarray:
     return np.where(numbers == NO_DAY, np.datetime64("NaT"), numbers.astype("datetime64[D]")).astype(object)
 
 
+def as_timestamps(numbers: np.ndarray) -> np.ndarray:
+    """An array of the timestamps that pandas uses, with NaT for NaN.
+
+    `pd.to_datetime` with a unit must not be used for this. Before pandas 3 it rounds uninitialised memory where a
+    number is NaN, and so fails at random with an overflow.
+    """
+    whole = np.nan_to_num(numbers).astype(np.int64)
+    return np.where(np.isnan(numbers), np.datetime64("NaT"), whole.astype("datetime64[D]")).astype("datetime64[ns]")
+
+
 def first_of(numbers: np.ndarray, unit: str, shift: int = 0) -> np.ndarray:
     """The first day of the year ("Y"), month ("M") or week ("W") that holds each day, or of one `shift` later."""
     if unit == "W":

@@ -34,7 +34,7 @@ def simulate_whole(size: DemoSettings, version: date) -> dict[str, pd.DataFrame]
 
 
 def _week_starts(days: pd.Series) -> pd.Series:
-    return days - pd.to_timedelta(days.dt.weekday, "D")
+    return days - days.dt.weekday * pd.Timedelta(days=1)
 
 
 def _whole_weeks(days: pd.Series) -> pd.DatetimeIndex:
@@ -87,7 +87,7 @@ def _supply_chain(
     pace = pace.mask(is_new, pace.groupby(MARKET).transform("mean"))
     cover = random.lognormal(np.log(25), 0.5, len(shelves))
     stock = shelves.assign(date=today - timedelta(1), on_hand=np.ceil(pace.to_numpy() * cover).astype(int))
-    due = today + pd.to_timedelta(random.integers(1, 12, len(shelves)), "D")
+    due = today + pd.Index(random.integers(1, 12, len(shelves))) * pd.Timedelta(days=1)
     orders = shelves.assign(date=due, units=(pace.to_numpy() * 14).round(-1).astype(int))
     is_open = (orders["units"] > 0) & (random.random(len(orders)) < 0.5)
     supply = accessories[["asin"]].assign(

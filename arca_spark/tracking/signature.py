@@ -1,6 +1,6 @@
 """What the logged model takes and gives, as MLflow wants it stated. Unity Catalog registers no model without."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,7 @@ def signature(settings: Settings) -> Any:
 def input_example(models: pd.DataFrame, version: date) -> pd.DataFrame:
     """Features of one made-up accessory in a market and program that the `models` know. It holds no real sales."""
     offsets = np.arange(-EXAMPLE_DAYS_BEFORE, EXAMPLE_DAYS_AHEAD)
-    days = pd.Timestamp(version) + pd.to_timedelta(offsets, unit="D")
+    days = pd.date_range(version - timedelta(EXAMPLE_DAYS_BEFORE), periods=len(offsets))
     past = np.where(offsets < 0, 1.0, np.nan)
     pool = models.iloc[0]
     columns = {name: _NEUTRAL[kind] for name, kind in CCAD.items() if name != "version"}
