@@ -14,8 +14,8 @@ MODEL_ID = "m-05a220a2992e451a9cae4544132a50de"
 MODEL_FOLDER = OUTPUT / "mlflow" / "artifacts" / "models" / MODEL_ID / "artifacts"
 
 
-def assert_is_the_stored_forecast(rows, version):
+def assert_is_the_stored_forecast(rows, version, output=OUTPUT):
     """Row by row, in every column that the release wrote."""
-    expected = shop.read(OUTPUT, "forecasts", version)
+    expected = shop.read(output, "forecasts", version)
     rows = rows.sort_values(shop.KEY, ignore_index=True)[list(expected)]
     pd.testing.assert_frame_equal(rows, expected, check_dtype=False, rtol=1e-6, atol=1e-9)
