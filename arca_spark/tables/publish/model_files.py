@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from arca_spark.errors import InputError
 from arca_spark.settings import Settings
+from arca_spark.tables.manifests import ROW_COUNT, DamagedTableError
 from arca_spark.tables.publish.output import FORMAT_VERSION, Output
 
 _ABOUT = "_about.json"
@@ -33,13 +34,18 @@ def write_model_table(models: pa.Table, version: date, settings: Settings, folde
 
 def _write_about(version: date, settings: Settings, folder: Path) -> None:
     used = settings.model_dump(mode="json", include={"model", "features", "quantiles"})
-    (folder / _ABOUT).write_text(
-        json.dumps({"format_version": FORMAT_VERSION, "version": str(version), "settings": used})
-    )
+    about = {"format_version": FORMAT_VERSION, "version": str(version), ROW_COUNT: _rows_in(folder), "settings": used}
+    (folder / _ABOUT).write_text(json.dumps(about))
+
+
+def _rows_in(folder: Path) -> int:
+    return sum(pq.read_metadata(file).num_rows for file in folder.glob("*.parquet"))
 
 
 def read_model_folder(folder: Path) -> tuple[pd.DataFrame, Settings, date]:
     about = json.loads((folder / _ABOUT).read_bytes())
     if about["format_version"] > FORMAT_VERSION:
         raise InputError(f"The model has format {about['format_version']}, from a later release. Upgrade arca-spark.")
+    if ROW_COUNT in about and (there := _rows_in(folder)) != about[ROW_COUNT]:
+        raise DamagedTableError(f"The stored model has {there:,} of its {about[ROW_COUNT]:,} pool(s).")
     return pd.read_parquet(folder), Settings.model_validate(about["settings"]), date.fromisoformat(about["version"])

@@ -20,7 +20,7 @@ from pyspark.sql.types import StructType
 from arca_spark.errors import InputError, RunError, examples, first_sentence
 from arca_spark.runtime.redaction import redact_all
 from arca_spark.spark.java_errors import JavaError
-from arca_spark.tables.manifests import MANIFEST, published_files, visible
+from arca_spark.tables.manifests import MANIFEST, ROW_COUNT, DamagedTableError, published_files, visible
 from arca_spark.tables.publish import replacing
 from arca_spark.tables.publish.arrow_files import CODECS, Packed, write_in_tasks
 from arca_spark.tables.publish.lock import locked
@@ -137,8 +137,9 @@ class Output:
         """Replaces one version of a staged table, or all of a table that has no versions."""
         self._finish_writing()
         self._check_lock()
-        content = redact_all({"format_version": FORMAT_VERSION, "table": table, "version": version, **manifest})
         staged = self.staged_path(table, version)
+        about = {"format_version": FORMAT_VERSION, "table": table, "version": version}
+        content = redact_all({**about, ROW_COUNT: self._rows_under(staged), **manifest})
         replacing.replace_folder(self.storage, self.root, _folder(table, version), staged, content, self._check_lock)
         self.published.setdefault(table, []).extend([version] if version else [])
 
@@ -173,6 +174,12 @@ class Output:
                 f"{path} has format {manifest['format_version']}, from a later release. Upgrade arca-spark."
             )
         return manifest
+
+    def require_whole(self, table: str, version: date) -> None:
+        """Raises DamagedTableError unless the version is there with all its rows. Reading it checks the rows too."""
+        if not self.has(table, version):
+            raise DamagedTableError(f"{self.root}/{_folder(table, version)} is missing.")
+        self._paths(table, version)
 
     def read_whole(self, table: str) -> DataFrame:
         """A table that has no versions."""
