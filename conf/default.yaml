@@ -15,7 +15,7 @@ input:
   encoding: null
   # The zone in which a Parquet instant becomes a day. Null is the zone that the file names, else UTC.
   time_zone: null
-  # Per table: path or table, columns, sheet, grain, dated_by and the others that docs/tables.md lists.
+  # Per table: path or table, columns, keep, sheet, grain, dated_by and the others that docs/tables.md lists.
   tables: {}
 
 # Where results go besides the output folder.

@@ -29,8 +29,8 @@ def with_days(
 
 def _table_with_days(frame: DataFrame, table: Table, settings: InputSettings, found: Findings) -> DataFrame:
     schema = frame.schema
-    used = HeaderMatcher(table, table_settings(settings, table).columns).columns(schema.names, table.name).positions
-    instants = [index for index in used.values() if isinstance(schema[index].dataType, T.TimestampType)]
+    used = HeaderMatcher.of(table, table_settings(settings, table)).columns(schema.names, table.name).with_days
+    instants = [index for index in used if isinstance(schema[index].dataType, T.TimestampType)]
     if not instants:
         return frame
     numbered = frame.toDF(*(f"c{index}" for index in range(len(schema))))
@@ -38,7 +38,7 @@ def _table_with_days(frame: DataFrame, table: Table, settings: InputSettings, fo
         column = f"c{index}"
         label = f"{table.name}, column {schema.names[index]}"
         zone = settings.time_zone or _implied_zone(numbered, column, label, found)
-        numbered = numbered.withColumn(column, day_in_zone(F.col(column), zone))
+        numbered = numbered.withColumn(column, day_in_zone(F.col(column), zone, table.is_timed))
     return numbered.toDF(*schema.names)
 
 

@@ -36,6 +36,10 @@ class TableSource(Section):
     """A table or view of Spark's catalog, such as retail.daily_sales, in place of a file."""
     columns: dict[str, str] = {}
     """Our column name, then yours."""
+    keep: dict[str, list[str]] = {}
+    """The rows to keep, as columns and their values, such as {status: [completed]}. Null stands for an empty cell."""
+    ignore: list[str] = []
+    """Columns of yours that are neither read nor warned of."""
     sheet: str | None = None
     """The sheet to read in a workbook."""
     grain: Literal["day", "week", "month"] | None = None
@@ -50,6 +54,8 @@ class TableSource(Section):
     """Whether repeated rows add up, or are copies from downloads that overlap. Null tells it from the rows."""
     totals: Literal["drop", "keep"] = "drop"
     """What becomes of a market or product whose sales are the sum of others."""
+    shared: bool | None = None
+    """For stock: whether all markets share one stock, which each of them repeats. Null tells it from the counts."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Overrides input.date_order for this table."""
     decimal: Literal[".", ","] | None = None
@@ -61,6 +67,20 @@ class TableSource(Section):
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
         return known_encoding(name)
+
+    @field_validator("keep", mode="before")
+    @classmethod
+    def _values_to_keep(cls, keep: object) -> object:
+        if not isinstance(keep, dict):
+            return keep
+        if any(values == [] for values in keep.values()):
+            raise ValueError("give each column at least one value, as in {status: [completed]}")
+        return {str(column): _as_texts(values) for column, values in keep.items()}
+
+    @field_validator("ignore", mode="before")
+    @classmethod
+    def _columns_to_ignore(cls, columns: object) -> object:
+        return [] if columns is None else _as_texts(columns)
 
     @field_validator("table")
     @classmethod
@@ -90,7 +110,7 @@ class InputSettings(Section):
     time_zone: str | None = None
     """The zone in which a Parquet instant becomes a day. Null is the zone that the file names, else UTC."""
     tables: dict[TableName, TableSource] = {}
-    """Per table: path or table, columns, sheet, grain, dated_by and the others that docs/tables.md lists."""
+    """Per table: path or table, columns, keep, sheet, grain, dated_by and the others that docs/tables.md lists."""
 
     @property
     def catalog_tables(self) -> list[str]:
@@ -117,6 +137,12 @@ class InputSettings(Section):
             return None if name is None else ZoneInfo(name).key
         except ZoneInfoNotFoundError:
             raise ValueError("use a time zone name such as Europe/Berlin") from None
+
+
+def _as_texts(values: object) -> list[object]:
+    """One value or a list, as a list. YAML reads some words as numbers, booleans, dates or null."""
+    listed = values if isinstance(values, list | tuple) else [values]
+    return ["" if value is None else str(value) if isinstance(value, int | float | date) else value for value in listed]
 
 
 def known_encoding(name: str | None) -> str | None:

@@ -6,7 +6,16 @@ from pyspark.sql import functions as F
 SECONDS_A_DAY = 24 * 3600
 
 
-def day_in_zone(instant: Column, zone: str) -> Column:
-    """The date in `zone` at each instant. It counts seconds, since a cast to a date would use the session's zone."""
-    days = F.floor(F.unix_seconds(F.from_utc_timestamp(instant, zone)) / SECONDS_A_DAY)
-    return F.date_from_unix_date(days.cast("int"))
+def day_in_zone(instant: Column, zone: str, with_time: bool = False) -> Column:
+    """The date in `zone` at each instant, or `with_time` a text such as 2025-01-31 17:30:00.
+
+    It counts seconds, since a cast to a date would use the session's zone.
+    """
+    seconds = F.unix_seconds(F.from_utc_timestamp(instant, zone))
+    days = F.floor(seconds / SECONDS_A_DAY)
+    day = F.date_from_unix_date(days.cast("int"))
+    if not with_time:
+        return day
+    of_day = seconds - days * SECONDS_A_DAY
+    clock = F.format_string(" %02d:%02d:%02d", F.floor(of_day / 3600), F.floor(of_day / 60) % 60, of_day % 60)
+    return F.concat(day.cast("string"), clock)

@@ -17,6 +17,7 @@ _MONTHS = {
 }
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _TIME_OF_DAY = re.compile(r"(?:[T ,]+(?:at )?\d{1,2}:\d\d.*|T\d{4,6}.*|Z|(?<=\d{4}-\d\d-\d\d)[+-]\d\d:\d\d)$")
+_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]\.?m)?", re.IGNORECASE)
 _YEAR = r"(?P<year>(?:19|20)[0-9]{2})"
 _WEEK_WORD = r"(?:week|wk|cw|kw|w)"
 _EXCEL_EPOCH = date(1899, 12, 30)
@@ -27,6 +28,18 @@ def day_text(text: str) -> str | None:
     if len(text) <= len("2025-01-31") and ":" not in text:
         return text
     return _TIME_OF_DAY.sub("", text) or None
+
+
+def seconds_of_day(text: str) -> float:
+    """The time of day in a time, a timestamp or a spreadsheet's serial date. NaN if there is none, or at midnight."""
+    seconds = 0.0
+    if clock := _CLOCK.search(text):
+        hour, minute, second, half = clock.groups()
+        hours = int(hour) % 12 + 12 * (half[0].lower() == "p") if half else int(hour)
+        seconds = 3600 * hours + 60 * int(minute) + float(second or 0)
+    elif re.fullmatch(r"\d{5}\.\d+", text):
+        seconds = float(text) % 1 * 24 * 3600
+    return seconds or float("nan")
 
 
 def parse_day(text: str, order: str) -> date | None:

@@ -1,9 +1,10 @@
 """The checked input of a run."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,8 @@ class TableSummary:
     rows: int
     fingerprint: str
     details: list[str]
+    # Only for stock: the fingerprint of its stock-outs, which are all that a forecast takes from it.
+    stock_outs: str | None = None
 
 
 @dataclass(frozen=True)
@@ -71,12 +74,19 @@ class Inputs:
     # Supply and open orders, which are on the driver, and the columns of a market by which stock is counted.
     supply_chain: dict[str, pd.DataFrame] = field(default_factory=dict)
     stock_counted_by: list[str] = field(default_factory=list)
+    # The setting input.tables.stock.shared.
+    stock_is_shared: bool | None = None
     cached: list[DataFrame] = field(default_factory=list)
 
     @property
     def frames(self) -> dict[str, DataFrame]:
         """The `histories`, for Spark's own joins and sums."""
         return {name: lines.frame for name, lines in self.histories.items()}
+
+    @property
+    def sources(self) -> dict[str, Any]:
+        """The `summaries` as plain values, for manifests and tracking."""
+        return {table: asdict(summary) for table, summary in self.summaries.items()}
 
     @cached_property
     def corrections(self) -> DataFrame | None:

@@ -77,7 +77,7 @@ def read_frames(frames: Mapping[str, DataFrame], settings: InputSettings, needs:
     for name, table in needs.tables.items():
         try:
             if name in frames:
-                matcher = HeaderMatcher(table, table_settings(settings, table).columns)
+                matcher = HeaderMatcher.of(table, table_settings(settings, table))
                 parts[name] = [from_columns(frames[name], frames[name].columns, matcher, name, "DataFrame")]
             elif spark and table_settings(settings, table).table:
                 parts[name] = [open_catalog_table(spark, table, settings)]

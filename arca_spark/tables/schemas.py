@@ -40,6 +40,18 @@ class Table:
     required: bool = False
     # The column of figures in a table that has a row per date. Only such a table can be as large as sales.
     measure: str | None = None
+    # An optional column of units that are taken off each row's quantity as the table is read.
+    deduction: str | None = None
+
+    @property
+    def quantity(self) -> str | None:
+        """The column of units, in a table that has one."""
+        return next((field.name for field in self.fields if field.name in ("units", "on_hand")), None)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the time of day of a row matters. Of several counts of stock in a day, the last one holds."""
+        return self.name == "stock"
 
     @property
     def ddl(self) -> str:
@@ -109,8 +121,8 @@ TABLES = {
         Table("prices", (*_DAY, Field("price", "number"), _PLAN_VERSION), measure="price"),
         Table("lead_times", (*_DAY, Field("vlt_days", "number"), _PLAN_VERSION), measure="vlt_days"),
         Table("promotions", _PROMOTION, measure="value"),
-        Table("stock", (*_DAY, Field("on_hand", "number")), measure="on_hand"),
-        Table("open_orders", (*_DAY, Field("units", "number"))),
+        Table("stock", (*_DAY, Field("on_hand", "number")), measure="on_hand", deduction="reserved"),
+        Table("open_orders", (*_DAY, Field("units", "number")), deduction="received"),
         Table("supply", _SUPPLY),
         Table(
             "events",

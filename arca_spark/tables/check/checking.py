@@ -1,7 +1,7 @@
 """Parses and checks all tables together."""
 
-import hashlib
 from collections import Counter
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
@@ -21,11 +21,13 @@ from arca_spark.tables.check.overlaps import drop_copies
 from arca_spark.tables.check.plans import Trade, checked_plan, retail_trade
 from arca_spark.tables.check.sales import checked_sales
 from arca_spark.tables.check.spreading import at_period_start, in_each_market, with_periods, without_days
+from arca_spark.tables.check.stock_levels import make_stock_levels, stock_out_fingerprint
+from arca_spark.tables.check.summaries import dated_summary, small_summary
 from arca_spark.tables.check.supply_chain import checked_supply_chain, stock_counted_by
 from arca_spark.tables.check.tally import key_of, tally
 from arca_spark.tables.check.totals import drop_total_markets, drop_total_products
 from arca_spark.tables.dates import usual_span
-from arca_spark.tables.inputs import Inputs, TableSummary
+from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.lines import Lines, readable
 from arca_spark.tables.parse.conventions import Conventions
 from arca_spark.tables.parse.parsing import Parser, SurveyedTable
@@ -92,14 +94,18 @@ def _checked(
         warnings=found.warnings,
         supply_chain=supply_chain,
         stock_counted_by=stock_counted_by(tables, settings),
+        stock_is_shared=table_settings(settings, TABLES["stock"]).shared,
         cached=held,
     )
     lines = sharded({name: table for name, table in tables.items() if table.table.measure}, conventions, held)
     dated = _counted(lines, parsers, settings, found)
     for name, table in tables.items():
-        inputs.summaries[name] = _dated_summary(dated[name]) if name in dated else _small_summary(table, small[name])
+        inputs.summaries[name] = dated_summary(dated[name]) if name in dated else small_summary(table, small[name])
     for each in dated.values():
         drop_copies(each)
+    if "stock" in dated:
+        make_stock_levels(dated["stock"])
+        inputs.summaries["stock"] = replace(inputs.summaries["stock"], stock_outs=stock_out_fingerprint(dated["stock"]))
     if "sales" in dated:
         make_units_sold(dated["sales"])
         _drop_totals(inputs, dated)
@@ -115,7 +121,9 @@ def _small_tables(
     parts = [(name, *each) for name in tables for each in zip(tables[name].parts, conventions[name], strict=True)]
     pieces: dict[str, list[pd.DataFrame]] = {name: [] for name in tables}
     for (name, _, own), cells in zip(parts, on_driver([part.cells for _, part, _ in parts]), strict=True):
-        pieces[name] += [readable(own.typed(each).drop(columns=FILE)) for each in cells if len(each)]
+        # Only open orders need their files, in order to find copies.
+        unused = [] if name == "open_orders" else [FILE]
+        pieces[name] += [readable(own.typed(each).drop(columns=unused)) for each in cells if len(each)]
     return {name: pd.concat(own, ignore_index=True) for name, own in pieces.items()}
 
 
@@ -229,24 +237,3 @@ def _report_negatives(table: DatedTable) -> None:
         table.found.problem(f"{below}, such as {table.counted.lowest:g}. Correct them.")
     else:
         table.found.warn(f"{below}, such as {table.counted.lowest:g}, count as zero.")
-
-
-def _dated_summary(table: DatedTable) -> TableSummary:
-    """Of the lines as they were read. The later checks add to its details."""
-    table.details.append("{} to {}".format(*usual_span(table.parser.rows_by_day("date"))))
-    if versions := table.parser.rows_by_day("version"):
-        table.details.append(f"{len(versions)} version(s), the newest {max(versions)}")
-    fingerprint = f"{table.counted.digest:016x}"
-    return _summary(table.parser.surveyed, table.counted.total("lines"), fingerprint, table.details)
-
-
-def _small_summary(table: SurveyedTable, frame: pd.DataFrame) -> TableSummary:
-    lines = sorted(repr(row) for row in frame.itertuples(index=False, name=None))
-    return _summary(table, len(frame), hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16], [])
-
-
-def _summary(table: SurveyedTable, rows: int, fingerprint: str, details: list[str]) -> TableSummary:
-    if ignored := {name for part in table.parts for name in part.raw.header.ignored}:
-        details.append(f"columns not used: {examples(ignored)}")
-    layout = "; ".join(dict.fromkeys(part.raw.layout for part in table.parts))
-    return TableSummary(table.label, layout, rows, fingerprint, details)

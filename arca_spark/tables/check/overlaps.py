@@ -94,8 +94,10 @@ def _between_files(table: DatedTable) -> None:
         spans = ((older["first"], older["last"]), (newer["first"], newer["last"]))
         are_summed = older["lines"] == newer["lines"] == 1
         pair = FilePair(spans, are_summed, keys, row.shared, row.same, row.shared_large, row.same_large)
-        both = f"{_name(older[FILE])!r} and {_name(newer[FILE])!r} overlap from {first} to {last}"
-        if pair.are_copies or table.own.overlap == "replace":
+        both = f"{file_name(older[FILE])!r} and {file_name(newer[FILE])!r} overlap from {first} to {last}"
+        # A few sales can agree by chance. Two files of stock that agree on every count are the same count.
+        is_same_count = table.name == "stock" and pair.same == keys
+        if pair.are_copies or is_same_count or table.own.overlap == "replace":
             replaced.append((row.rank, row.newer))
             told.append(both)
         elif pair.is_doubtful and table.name == "sales":
@@ -156,7 +158,7 @@ def _without_replaced(
     return lines[~are_among(keys, ["rank", "newer"], replaced)[keyed.number]]
 
 
-def _name(file: str) -> str:
+def file_name(file: str) -> str:
     return unquote(file.rpartition("/")[2])
 
 

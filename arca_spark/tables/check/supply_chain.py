@@ -9,7 +9,9 @@ from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.settings.input import InputSettings
 from arca_spark.settings.section import MAX_HORIZON
 from arca_spark.tables.check.identifiers import Spellings
+from arca_spark.tables.check.order_copies import without_copies
 from arca_spark.tables.parse.parsing import SurveyedTable
+from arca_spark.tables.read.source import table_settings
 
 DEFAULT_REVIEW_DAYS = 7
 
@@ -30,7 +32,9 @@ def checked_supply_chain(
         for column in MARKET:
             if (setting := getattr(settings, column)) and orders[column].isna().all():
                 orders[column] = spellings[column][setting]
-        checked["open_orders"] = checked_open_orders(orders, tables["open_orders"].label, found)
+        label = tables["open_orders"].label
+        orders = without_copies(orders, label, table_settings(settings, tables["open_orders"].table).overlap, found)
+        checked["open_orders"] = checked_open_orders(orders, label, found)
     return checked
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from arca_spark.runtime.day_numbers import NO_DAY, day_number
 from arca_spark.tables.parse.numbers import SPREADSHEET_ERRORS, as_numbers
-from arca_spark.tables.read.cells import FILE, Cells, each_value, repeated, respelled
+from arca_spark.tables.read.cells import FILE, PACK, QUANTITY, Cells, each_value, repeated, respelled
 from arca_spark.tables.schemas import Field, Table
 
 
@@ -24,11 +24,20 @@ class Conventions:
     spellings: Mapping[str, Mapping[str, str]]
     # The country or channel of the rows that name none.
     places: Mapping[str, str]
+    # Those of BIN and TIME that any part of the table has. They stay beside its columns.
+    carried: tuple[str, ...] = ()
 
     def typed(self, cells: pd.DataFrame) -> pd.DataFrame:
         """All the table's columns and FILE, in the form of `Lines`."""
         absent = pd.Series(repeated(None, len(cells)))
         columns = {each.name: self._typed(each, cells.get(each.name, absent)) for each in self.table.fields}
+        if QUANTITY in cells and self.table.quantity:
+            columns[self.table.quantity] = cells[QUANTITY].to_numpy()
+        if PACK in cells and "price" in columns:
+            columns["price"] = columns["price"] / cells[PACK].to_numpy()
+        columns |= {
+            name: cells[name].to_numpy() if name in cells else np.full(len(cells), np.nan) for name in self.carried
+        }
         return pd.DataFrame({**columns, FILE: cells[FILE].array}, copy=False)
 
     def name(self, field: Field, text: str) -> str | None:

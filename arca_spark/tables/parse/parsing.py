@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from urllib.parse import unquote
 
@@ -14,7 +14,7 @@ from arca_spark.tables.parse import numbers
 from arca_spark.tables.parse.conventions import Conventions
 from arca_spark.tables.parse.scanning import Part
 from arca_spark.tables.parse.survey import LARGEST_NUMBER, ORDINARY, UNREADABLE, Spelling
-from arca_spark.tables.read.cells import MISSING, OVERFLOW
+from arca_spark.tables.read.cells import BIN, MISSING, OVERFLOW, TIME
 from arca_spark.tables.read.raw import RawTable
 from arca_spark.tables.read.source import table_settings
 from arca_spark.tables.schemas import Field, Table, plain
@@ -24,6 +24,9 @@ from arca_spark.tables.schemas import Field, Table, plain
 class SurveyedTable:
     table: Table
     parts: list[Part]
+    # What `arca check` says of its other columns, and for stock the headings of those that name a bin.
+    details: list[str] = field(default_factory=list)
+    bins: list[str] = field(default_factory=list)
 
     @property
     def label(self) -> str:
@@ -102,18 +105,20 @@ class Parser:
                     f"{long.example[:100]!r}. Put quotes around values that contain {raw.delimiter!r}."
                 )
             decimal = self.decimal_mark(part)
-            for field in (each for each in self.surveyed.table.fields if each.name in raw.header.names):
-                seen = part.survey.columns[field.name]
-                self._check(raw, field, seen, None if field.name in raw.declared else decimal)
+            for column in (each for each in self.surveyed.table.fields if each.name in raw.header.names):
+                seen = part.survey.columns[column.name]
+                self._check(raw, column, seen, None if column.name in raw.declared else decimal)
 
     def conventions(self, spellings: Mapping[str, Mapping[str, str]], places: Mapping[str, str]) -> list[Conventions]:
         """One for each part. See `Conventions` for the arguments."""
-        table = self.surveyed.table
+        table = self.surveyed
+        carried = (*([BIN] if table.bins else []), *([TIME] if table.counts(TIME) else []))
         return [
-            Conventions(table, self.days, self.decimal_mark(part), spellings, places) for part in self.surveyed.parts
+            Conventions(table.table, self.days, self.decimal_mark(part), spellings, places, carried)
+            for part in table.parts
         ]
 
-    def decimal_mark(self, part: Part) -> str:
+    def decimal_mark(self, part: Part, unsettled: str = ".") -> str:
         raw = part.raw
         seen = {
             text: (name, spelling)
@@ -130,7 +135,7 @@ class Parser:
                     f"{self._file(raw, spelling)}, column {name}: {spelling.example!r} could have a decimal mark "
                     "or a thousands separator. Set input.decimal to '.' or ','."
                 )
-        return "."
+        return unsettled
 
     def _check(self, raw: RawTable, field: Field, seen: dict[str | None, Spelling], decimal: str | None) -> None:
         """`decimal` is None where the source declared the column's type."""

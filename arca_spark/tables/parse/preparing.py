@@ -5,6 +5,7 @@ from pyspark.sql import DataFrame
 from arca_spark.errors import Findings
 from arca_spark.settings.input import InputSettings
 from arca_spark.tables.parse.loose_rows import without_loose_rows
+from arca_spark.tables.parse.other_columns import with_other_columns_applied
 from arca_spark.tables.parse.parsing import Parser, SurveyedTable
 from arca_spark.tables.parse.scanning import scanned, surveyed_again
 from arca_spark.tables.read.raw import RawTable
@@ -17,14 +18,20 @@ def parsers_for(
     """One pass over the sources serves all tables. What it caches is added to `held`."""
     tables = needs.tables
     parts = scanned([(tables[name], raw) for name, own in raws.items() for raw in own], held)
-    parsers = {}
+    surveyed = {}
     for name in raws:
         table = SurveyedTable(tables[name], [part for part in parts if part.table.name == name])
         for note in (note for part in table.parts for note in part.raw.header.notes):
             found.warn(note)
-        table = _only_data(table, settings, found)
-        if any(part.survey.rows for part in table.parts):
+        surveyed[name] = _only_data(table, settings, found)
+    parsers = {}
+    for name, table in with_other_columns_applied(surveyed, settings, found).items():
+        if table.rows:
             parsers[name] = Parser(table, settings, found)
+        elif surveyed[name].rows:
+            report = found.problem if table.table.required else found.warn
+            why = "".join(f" In {detail}." for detail in table.details)
+            report(f"{table.label}: no row is left.{why} Check input.tables.{name}.keep and .ignore.")
         elif table.table.required:
             found.problem(f"{table.label} has a header and no rows. Export it again.")
         else:

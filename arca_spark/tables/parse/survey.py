@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from arca_spark.tables.parse.numbers import shape
-from arca_spark.tables.read.cells import FILE, OVERFLOW, respelled
+from arca_spark.tables.read.cells import BIN, FILE, OTHER, OVERFLOW, PACK, QUANTITY, respelled
 from arca_spark.tables.schemas import Table
 
 LARGEST_NUMBER = 1e12
@@ -41,6 +41,8 @@ def survey_of(cells: pd.DataFrame, table: Table) -> Survey:
     files = cells[FILE].array.reorder_categories(sorted(cells[FILE].array.categories))
     columns: dict[str, dict[str | None, Spelling]] = defaultdict(dict)
     for name, column in cells.items():
+        if name.startswith(OTHER) or name in (QUANTITY, PACK, BIN):
+            continue
         if column.dtype == float:
             texts = spellings = _extremes(column.to_numpy())
         elif name in numbers:

@@ -29,12 +29,12 @@ def open_catalog_table(spark: SparkSession, table: Table, settings: InputSetting
             f"Spark cannot open the catalog table {name}: {first_sentence(error)} "
             f"Correct input.tables.{table.name}.table, or give Spark that catalog's settings."
         ) from None
-    matcher = HeaderMatcher(table, own.columns)
+    matcher = HeaderMatcher.of(table, own)
     frame = frame.toDF(*(f"c{index}" for index in range(len(schema))))
     layout = "catalog table"
-    used = matcher.columns(schema.names, name).positions.values()
+    used = matcher.columns(schema.names, name).with_days
     if instants := [f"c{index}" for index in used if isinstance(schema[index].dataType, T.TimestampType)]:
         zone = settings.time_zone or "UTC"
-        frame = frame.withColumns({column: day_in_zone(F.col(column), zone) for column in instants})
+        frame = frame.withColumns({column: day_in_zone(F.col(column), zone, table.is_timed) for column in instants})
         layout += f", timestamps taken as days in {zone}"
     return replace(from_columns(frame, schema.names, matcher, name, layout), is_columnar=True)

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api.types import union_categoricals
 
-from arca_spark.tables.dates import day_text
+from arca_spark.tables.dates import day_text, seconds_of_day
 
 # The file that a row is from.
 FILE = "_file"
@@ -20,6 +20,17 @@ FILE = "_file"
 OVERFLOW = "_overflow"
 # Is there if a file that was taken to have no quotes turns out to have some.
 QUOTED = "_quoted"
+# The names of the columns that are not ours begin with this.
+OTHER = "_other"
+# Stands in every cell of such a column where it has more than MOST_VALUES values, and nothing is known of its heading.
+MANY_VALUES = "_many"
+MOST_VALUES = 200
+# What is made of those columns: a row's corrected quantity, and the units in the pack that its price is for.
+QUANTITY = "_quantity"
+PACK = "_pack"
+# Of a count of stock: a number for its bin, and one that orders it among the counts of its day.
+BIN = "_bin"
+TIME = "_time"
 MISSING = ("NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", "\\N", "-", "–", "—")
 _SPACES = "".join(map(chr, range(ord(" ") + 1))) + "\u00a0\u202f\u2009\u3000\u200b\ufeff"
 
@@ -37,23 +48,41 @@ class Arrangement:
     # Where dates run across: the heading of each such column, and our name for the figures under them.
     headings: Mapping[int, str]
     measure: str | None
+    # The columns that are not ours and are read all the same, and those of them that matter only with few values.
+    others: tuple[int, ...] = ()
+    if_few_values: frozenset[int] = frozenset()
+    # Whether the time of day in the column `date` is kept, in TIME.
+    is_timed: bool = False
 
     @property
     def used(self) -> list[int]:
         return sorted({*self.positions.values(), *self.headings})
 
+    @property
+    def read(self) -> list[int]:
+        return sorted({*self.used, *self.others})
+
     def cells(self, rows: pa.Table) -> pd.DataFrame:
         """Those rows that have a value, with FILE. A column is text, or doubles if the source declared numbers."""
         columns = {name: _cells(rows[f"c{index}"]) for name, index in self.positions.items()}
         remarks = {name: _cells(rows[name]) for name in (FILE, OVERFLOW, QUOTED) if name in rows.schema.names}
-        cells = pd.DataFrame({FILE: repeated(self.label, len(rows)), **columns, **remarks}, copy=False)
+        others = {f"{OTHER}{index}": self._other_cells(rows[f"c{index}"], index) for index in self.others}
+        cells = pd.DataFrame({FILE: repeated(self.label, len(rows)), **columns, **others, **remarks}, copy=False)
         if self.headings:
             cells = self._unpivoted(cells, [_cells(rows[f"c{index}"]) for index in self.headings])
         elif not (is_filled := np.logical_or.reduce([pd.notna(each) for each in columns.values()])).all():
             cells = cells[is_filled]
+        if self.is_timed:
+            cells = cells.assign(**{TIME: each_value(cells["date"].array, seconds_of_day, np.nan, float)})
         for name in self.dates:
             cells[name] = respelled(cells[name].array, day_text)
         return cells
+
+    def _other_cells(self, column: pa.ChunkedArray, index: int) -> Cells:
+        """Order numbers and free text would take long to decode, and most show what they are in their first rows."""
+        if index in self.if_few_values and any(len(rows.unique()) > MOST_VALUES for rows in (column[:5000], column)):
+            return repeated(MANY_VALUES, len(column))
+        return _cells(column)
 
     def _unpivoted(self, beside: pd.DataFrame, under_headings: list[Cells]) -> pd.DataFrame:
         """A row for each filled cell under a heading."""

@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from arca_spark.errors import InputError, examples
+from arca_spark.settings.input import TableSource
 from arca_spark.tables.dates import is_date
+from arca_spark.tables.meaning.headings import Heading, Role, deduction_heading, heading_of, is_worth_reading
 from arca_spark.tables.schemas import Field, Table, plain
 
 _PRODUCT = "sku item product article material ean upc gtin partnumber stockcode productname itemname uniqueid"
@@ -50,17 +52,32 @@ class Columns:
     guessed: list[str] = field(default_factory=list)
     # Where dates run across: the columns that have a date for a heading, and the table's measure for values.
     dated: list[int] = field(default_factory=list)
+    # The columns that are not ours and may matter all the same, and the values to keep in some columns.
+    others: dict[int, Heading] = field(default_factory=dict)
+    kept: dict[int, list[str]] = field(default_factory=dict)
+
+    @property
+    def with_days(self) -> list[int]:
+        """The columns in which a timestamp stands for its day."""
+        arrivals = [index for index, heading in self.others.items() if heading.role == Role.ARRIVAL]
+        return [*self.positions.values(), *arrivals]
 
 
 @dataclass(frozen=True)
 class HeaderMatcher:
-    """`renamed` has our name of a column, then the user's."""
+    """`renamed` has our name of a column, then the user's. `keep` and `ignore` are the settings of those names."""
 
     table: Table
     renamed: Mapping[str, str]
+    keep: Mapping[str, list[str]] = field(default_factory=dict)
+    ignore: Sequence[str] = ()
+
+    @staticmethod
+    def of(table: Table, own: TableSource) -> "HeaderMatcher":
+        return HeaderMatcher(table, own.columns, own.keep, own.ignore)
 
     def __post_init__(self) -> None:
-        names = [each.name for each in self.table.fields]
+        names = [each.name for each in self.table.fields] + ([self.table.deduction] if self.table.deduction else [])
         for name in self.renamed:
             if name not in names:
                 raise InputError(
@@ -75,15 +92,21 @@ class HeaderMatcher:
         return named + 2 * (2 * len(self._dated(header)) > len(present))
 
     def columns(self, header: Sequence[str], file: str) -> Columns:
-        names = [plain(cell) for cell in header]
+        ignored = set(map(plain, self.ignore))
+        names = ["" if plain(cell) in ignored else plain(cell) for cell in header]
+        names = [f"%{name}" if self._is_share(cell) else name for name, cell in zip(names, header, strict=True)]
         dated = self._dated(header)
         fields = [each for each in self.table.fields if not (dated and each.name in ("date", self.table.measure))]
         exact = {each: [i for i, name in enumerate(names) if name == plain(self._wanted(each))] for each in fields}
         taken = {index for hits in exact.values() for index in hits}
+        taken |= {i for i, name in enumerate(names) if name == self._deduction}
         found = Columns({}, dated=dated)
         problems = []
         for each in fields:
             hits = exact[each] or [i for i, name in enumerate(names) if name in self._usual(each) and i not in taken]
+            if len(hits) > 1 and not exact[each]:
+                # Beside a quantity, Unit is the unit of measure.
+                hits = [i for i in hits if names[i] != "unit"] or hits
             if not hits and each.name == "asin" and dated and dated[0] == 1 and 0 not in taken:
                 # A pivot table has its products in its one column before the dates, under any heading.
                 hits = [0]
@@ -100,12 +123,47 @@ class HeaderMatcher:
             elif each.required or each.name in self.renamed:
                 close = difflib.get_close_matches(self._wanted(each), list(header), n=1)
                 problems.append(
-                    f"{file}: no column {self._wanted(each)!r} among {[cell[:40] for cell in header[:20]]}. "
+                    f"{file}: no column {self._wanted(each)!r} among {_shown(header)}. "
                     f"Rename yours, or give {self.flag(each.name, close[0] if close else 'NAME')}"
                 )
+        problems += self._add_others(found, header, names, file)
         if problems:
             raise InputError(*problems)
         return found
+
+    def _add_others(self, found: Columns, header: Sequence[str], names: list[str], file: str) -> list[str]:
+        """Notes the other columns that are to be read, and returns what is wrong with the settings that name some."""
+        problems = []
+        setting = f"input.tables.{self.table.name}"
+        for column, values in self.keep.items():
+            index = names.index(plain(column)) if plain(column) in names else found.positions.get(column)
+            if index is None:
+                problems.append(f"{file}: no column {column!r} among {_shown(header)}. Correct {setting}.keep.")
+            else:
+                found.kept[index] = values
+        deduction = self.table.deduction
+        if deduction in self.renamed and self._deduction not in names:
+            wanted = self.renamed[str(deduction)]
+            problems.append(f"{file}: no column {wanted!r} among {_shown(header)}. Correct {setting}.columns.")
+        for index, name in enumerate(names):
+            if index in found.positions.values() or index in found.dated or not (name or index in found.kept):
+                continue
+            if name == self._deduction:
+                found.others[index] = deduction_heading(header[index], self.table)
+                continue
+            heading = heading_of(header[index], self.table, found.positions.keys())
+            if index in found.kept or is_worth_reading(heading, self.table):
+                found.others[index] = heading
+        return problems
+
+    def _is_share(self, heading: str) -> bool:
+        """Whether a heading such as "% Received" differs from our column of units only by its percent sign."""
+        return "%" in heading and plain(heading) == self._deduction
+
+    @property
+    def _deduction(self) -> str | None:
+        name = self.table.deduction
+        return plain(self.renamed.get(name, name)) if name else None
 
     def flag(self, ours: str, theirs: str) -> str:
         """The words to paste that name a column."""
@@ -125,3 +183,7 @@ class HeaderMatcher:
             return []
         dated = [index for index, cell in enumerate(header) if len(cell) > len("2025") and is_date(cell)]
         return dated if len(dated) >= _FEWEST_DATED_COLUMNS else []
+
+
+def _shown(header: Sequence[str]) -> list[str]:
+    return [cell[:40] for cell in header[:20]]

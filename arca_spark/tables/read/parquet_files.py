@@ -101,10 +101,11 @@ def _open_alike(source: Source, files: list[Entry], layout: _Layout) -> RawTable
     written = {each.name: each for each in layout.columns}
     described = f"Delta table, version {source.delta.version}" if source.delta else "Parquet"
     note = ""
-    for index in source.matcher.columns(header, label).positions.values():
+    columns = source.matcher.columns(header, label)
+    for index in [*columns.positions.values(), *columns.others]:
         if (column := written.get(header[index])) is None:
             continue
-        if column.read_as is None and not pa.types.is_null(column.written):
+        if index not in columns.others and column.read_as is None and not pa.types.is_null(column.written):
             raise InputError(
                 f"{label}, column {column.name}: its type, {column.written}, cannot be read. Export it as text."
             )
@@ -112,8 +113,8 @@ def _open_alike(source: Source, files: list[Entry], layout: _Layout) -> RawTable
         if pa.types.is_timestamp(column.written) and not isinstance(read, T.TimestampNTZType):
             instant = column.written.tz is not None or isinstance(read, T.TimestampType)
             zone = (source.settings.time_zone or column.written.tz or "UTC") if instant else "UTC"
-            frame = frame.withColumn(name, _day(F.col(name), read, zone))
-            note = f", timestamps taken as days in {zone}" if instant else note
+            frame = frame.withColumn(name, _day(F.col(name), read, zone, source.matcher.table.is_timed))
+            note = f", timestamps taken as days in {zone}" if instant and index in columns.with_days else note
     # A file that is read alone is named by its label, which need not travel with each row.
     frame = frame if label.endswith("/") else frame.drop(FILE)
     return replace(from_columns(frame, header, source.matcher, label, described + note), is_columnar=True)
@@ -162,8 +163,8 @@ def _by_arrow(files: DataFrame, schema: T.StructType) -> DataFrame:
     )
 
 
-def _day(column: Column, read: T.DataType, zone: str) -> Column:
+def _day(column: Column, read: T.DataType, zone: str, with_time: bool) -> Column:
     if isinstance(read, T.LongType):
         # Nanoseconds are read as integers, and dividing those would round by way of a double.
         column = F.timestamp_micros(F.call_function("div", column, F.lit(1000)))
-    return day_in_zone(column, zone)
+    return day_in_zone(column, zone, with_time)

@@ -17,7 +17,7 @@ from arca_spark.tables.schemas import Reach
 _PRUNED = ("sales", "stock", "device_forecasts", "lead_times")
 # The checks look back this far from a row: for the order that it reverses, or for a running total's last figure.
 _LOOKED_BACK = timedelta(125)
-_ISO_DAY = "^[0-9]{4}-[0-9]{2}-[0-9]{2}$"
+_ISO_DAY = "^[0-9]{4}-[0-9]{2}-[0-9]{2}( [0-9:]{8})?$"
 
 
 def pruned(raws: dict[str, list[RawTable]], reach: Reach | None) -> dict[str, list[RawTable]]:
@@ -53,4 +53,4 @@ def _since(raw: RawTable, first: date) -> RawTable:
 def _day(raw: RawTable) -> Column:
     """Dates; or of text, as a partition's values are, those that are written so that they sort like dates."""
     column = F.col(f"c{raw.header.arrangement.positions['date']}")
-    return column if "date" in raw.declared else F.when(column.rlike(_ISO_DAY), column)
+    return column if "date" in raw.declared else F.when(column.rlike(_ISO_DAY), column.substr(1, len("2025-01-31")))

@@ -1,6 +1,6 @@
 """What every kind of source is turned into before its values are parsed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -9,8 +9,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from arca_spark.tables.read.cells import FILE, Arrangement
-from arca_spark.tables.read.header import HeaderMatcher
+from arca_spark.tables.meaning.headings import Heading, Role
+from arca_spark.tables.read.cells import FILE, OTHER, Arrangement
+from arca_spark.tables.read.header import Columns, HeaderMatcher
+from arca_spark.tables.schemas import Table
 
 _LARGEST_DECIMAL = 1e37
 
@@ -25,6 +27,11 @@ class Header:
     ignored: list[str]
     # What the user should know of it.
     notes: list[str]
+    # Our names of the columns that were found under another name.
+    guessed: list[str]
+    # By their names among the cells: the columns that are not ours and may matter, and the values to keep in some.
+    others: dict[str, Heading]
+    kept: dict[str, list[str]]
 
 
 @dataclass(frozen=True)
@@ -51,22 +58,47 @@ class RawTable:
         return self.is_columnar and "date" in self.header.arrangement.positions
 
 
-def understood(header: Sequence[str], matcher: HeaderMatcher, label: str) -> Header:
+def understood(header: Sequence[str], matcher: HeaderMatcher, label: str, unread: Collection[int] = ()) -> Header:
+    """Of the columns that are not ours, the `unread` ones are left alone unless a setting names them."""
     table = matcher.table
     columns = matcher.columns(header, label)
+    others = _others_to_read(header, columns, unread)
     names = {name: header[index] for name, index in columns.positions.items()}
     if columns.dated:
         names |= {"date": "heading", str(table.measure): "cell"}
     dates = [name for name in table.named("date") if name in names]
     headings = {index: header[index] for index in columns.dated}
-    arrangement = Arrangement(label, columns.positions, dates, headings, table.measure)
+    if_few_values = _telling_by_values(others, columns, table)
+    arrangement = Arrangement(
+        label, columns.positions, dates, headings, table.measure, tuple(others), if_few_values, table.is_timed
+    )
     used = set(arrangement.used)
     notes = []
     if columns.guessed:
         taken = ", ".join(f"{names[name]!r} for {name}" for name in columns.guessed)
         flag = matcher.flag(columns.guessed[0], "NAME")
         notes.append(f"{label}: took the column {taken}. To choose, give for example {flag}")
-    return Header(arrangement, names, [name for index, name in enumerate(header) if name and index not in used], notes)
+    return Header(
+        arrangement,
+        names,
+        [name for index, name in enumerate(header) if name and index not in used],
+        notes,
+        columns.guessed,
+        {f"{OTHER}{index}": heading for index, heading in others.items()},
+        {f"{OTHER}{index}": values for index, values in columns.kept.items()},
+    )
+
+
+def _others_to_read(header: Sequence[str], columns: Columns, unread: Collection[int]) -> dict[int, Heading]:
+    """A column of ours in which rows are kept is among them too, as text."""
+    others = {index: each for index, each in columns.others.items() if index not in unread or index in columns.kept}
+    return others | {index: Heading(header[index], Role.HARMLESS) for index in columns.kept.keys() - others.keys()}
+
+
+def _telling_by_values(others: dict[int, Heading], columns: Columns, table: Table) -> frozenset[int]:
+    """The columns that matter only if they have few values. In stock, one with many may name the bins."""
+    unknown = {index for index, each in others.items() if each.role in (Role.UNKNOWN, Role.TYPE)}
+    return frozenset() if table.name == "stock" else frozenset(unknown - columns.kept.keys())
 
 
 def from_columns(frame: DataFrame, header: Sequence[str], matcher: HeaderMatcher, label: str, layout: str) -> RawTable:
@@ -74,13 +106,18 @@ def from_columns(frame: DataFrame, header: Sequence[str], matcher: HeaderMatcher
 
     They are picked by position, so that no name of the user's is ever parsed as SQL.
     """
-    found = understood(header, matcher, label)
+    types = [column.dataType for column in frame.schema]
+    others = matcher.columns(header, label).others
+    found = understood(header, matcher, label, [at for at, each in others.items() if not _can_tell(each, types[at])])
     arrangement = found.arrangement
     origin = [FILE] if len(frame.columns) > len(header) else []
-    types = [column.dataType for column in frame.schema]
     kinds = {each.name: each.kind for each in matcher.table.fields}
-    wanted = {index: kinds[name] for name, index in arrangement.positions.items()}
-    declared = {name for name, index in arrangement.positions.items() if _is_declared(types[index], kinds[name])}
+    wanted: dict[int, str] = {index: kinds[name] for name, index in arrangement.positions.items()}
+    wanted |= dict.fromkeys(arrangement.others, "text")
+    if arrangement.is_timed and "date" in arrangement.positions:
+        date = arrangement.positions["date"]
+        wanted[date] = "date" if isinstance(types[date], T.DateType) else "text"
+    declared = {name for name, index in arrangement.positions.items() if _is_declared(types[index], wanted[index])}
     if arrangement.headings:
         are_numbers = all(_is_declared(types[index], "number") for index in arrangement.headings)
         wanted |= dict.fromkeys(arrangement.headings, "number" if are_numbers else "text")
@@ -92,6 +129,13 @@ def from_columns(frame: DataFrame, header: Sequence[str], matcher: HeaderMatcher
 
 def with_direction(layout: str, header: Header) -> str:
     return f"{layout}, dates across the columns" if header.arrangement.headings else layout
+
+
+def _can_tell(heading: Heading, declared: T.DataType) -> bool:
+    """Whether a column that is not ours is worth reading. Under a heading that says nothing, only text can tell."""
+    if heading.role in (Role.UNKNOWN, Role.HARMLESS):
+        return isinstance(declared, T.StringType)
+    return isinstance(declared, T.AtomicType) and not isinstance(declared, T.BinaryType)
 
 
 def _is_declared(declared: T.DataType, kind: str) -> bool:
@@ -110,5 +154,8 @@ def _standard(column: Column, declared: T.DataType, kind: str) -> Column:
     if isinstance(declared, T.FractionalType):
         column = F.when(~F.isnan(column), column)
         whole = F.when(F.abs(column) < _LARGEST_DECIMAL, column.cast("decimal(38,0)"))
-        return F.when(whole == column, whole.cast("string")).otherwise(column.cast("string"))
+        # Spark may round a decimal in order to compare it with so wide a one.
+        return F.when(whole.cast("double") == column.cast("double"), whole.cast("string")).otherwise(
+            column.cast("string")
+        )
     return column.cast("string")

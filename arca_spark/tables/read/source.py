@@ -151,7 +151,7 @@ class InputPlace:
                 raise InputError(f"{path} does not exist. Correct input.tables.{table.name}.path.")
         else:
             root = self._by_name(table)
-        return Source(self.spark, storage, root, HeaderMatcher(table, own.columns), settings, found) if root else None
+        return Source(self.spark, storage, root, HeaderMatcher.of(table, own), settings, found) if root else None
 
     def _by_name(self, table: Table) -> Entry | None:
         hits = [entry for entry in self.entries if _is_named(entry, table.name)]

@@ -43,7 +43,7 @@ class Splitter:
 
         width = len(self.dialect.header)
         # Partition columns follow the line, and count as the header's last.
-        columns = {f"c{at}": cell(at) if at < width else rows.column(at - width + 1) for at in self.arrangement.used}
+        columns = {f"c{at}": cell(at) if at < width else rows.column(at - width + 1) for at in self.arrangement.read}
         if FILE in rows.schema.names:
             columns[FILE] = rows[FILE]
         if (counts > width).any():

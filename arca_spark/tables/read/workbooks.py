@@ -86,6 +86,8 @@ def _number(cell: Any) -> float | None:
 
 
 def _text(cell: Any) -> str | None:
+    if isinstance(cell, datetime.datetime) and cell.time() != datetime.time():
+        return cell.isoformat(" ")
     if isinstance(cell, datetime.date):
         return cell.isoformat()[:10]
     if isinstance(cell, float) and cell.is_integer():

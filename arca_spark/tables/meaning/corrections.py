@@ -1,0 +1,97 @@
+"""The changes that a table's other columns call for. Each takes a piece of cells and returns it corrected.
+
+A row's quantity is in the column QUANTITY, beside the text that it was read from. `column` is a name among the cells.
+"""
+
+import unicodedata
+from collections.abc import Callable, Collection, Sequence
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from arca_spark.tables.dates import day_text, seconds_of_day
+from arca_spark.tables.meaning.profiles import EMPTY, kind_of, numbers_in
+from arca_spark.tables.meaning.values import is_no, is_single_unit
+from arca_spark.tables.read.cells import BIN, PACK, QUANTITY, TIME, each_value, respelled
+
+Correction: TypeAlias = Callable[[pd.DataFrame], pd.DataFrame]
+# True for each of the rows that a correction is for.
+Selection: TypeAlias = Callable[[pd.DataFrame], np.ndarray]
+
+
+def with_values(cells: pd.DataFrame, column: str, values: Collection[str]) -> np.ndarray:
+    return each_value(cells[column].array, values.__contains__, "" in values, bool)
+
+
+def marked(cells: pd.DataFrame, column: str) -> np.ndarray:
+    """The rows that have something other than nothing, no or zero."""
+    return each_value(cells[column].array, lambda text: kind_of(text, ".") != EMPTY, False, bool)
+
+
+def _comparable(text: str) -> str:
+    """A value as the setting `keep` compares it: whatever its case and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def kept_rows(cells: pd.DataFrame, column: str, values: Collection[str]) -> np.ndarray:
+    wanted = set(map(_comparable, values))
+    return each_value(cells[column].array, lambda text: _comparable(text) in wanted, "" in wanted, bool)
+
+
+def left_out(cells: pd.DataFrame, rows: Selection) -> pd.DataFrame:
+    return cells[~rows(cells)]
+
+
+def made_negative(cells: pd.DataFrame, rows: Selection) -> pd.DataFrame:
+    return _with_quantity(cells, np.where(rows(cells), -cells[QUANTITY].abs(), cells[QUANTITY]))
+
+
+def made_zero(cells: pd.DataFrame, rows: Selection) -> pd.DataFrame:
+    return _with_quantity(cells, np.where(rows(cells), 0.0, cells[QUANTITY]))
+
+
+def deducted(cells: pd.DataFrame, column: str, decimal: str) -> pd.DataFrame:
+    """The quantity less the column's, down to zero. One that was below zero stays, to be reported."""
+    rest = cells[QUANTITY] - np.nan_to_num(numbers_in(cells[column].array, decimal))
+    return _with_quantity(cells, np.maximum(rest, np.minimum(cells[QUANTITY], 0)))
+
+
+def limited(cells: pd.DataFrame, column: str, decimal: str) -> pd.DataFrame:
+    """The quantity, but no more than the column's where that has one."""
+    most = np.maximum(numbers_in(cells[column].array, decimal), 0)
+    return _with_quantity(cells, np.where(most < cells[QUANTITY], most, cells[QUANTITY]))
+
+
+def converted(cells: pd.DataFrame, unit: str, factor: str, decimal: str) -> pd.DataFrame:
+    """The quantity times the factor, in the rows whose unit of measure is not a single unit."""
+    factors = numbers_in(cells[factor].array, decimal)
+    is_pack = each_value(cells[unit].array, lambda text: not is_single_unit(text), False, bool)
+    pack = np.where(is_pack & (factors > 0), factors, 1.0)
+    return _with_quantity(cells, cells[QUANTITY] * pack).assign(**{PACK: pack})
+
+
+def taken_for(cells: pd.DataFrame, column: str, name: str, decimal: str) -> pd.DataFrame:
+    """With the column's numbers as our column `name`."""
+    return cells.assign(**{name: numbers_in(cells[column].array, decimal)})
+
+
+def dated_by(cells: pd.DataFrame, column: str) -> pd.DataFrame:
+    """With the column's date in place of the row's own, where it has one."""
+    days = pd.Series(respelled(cells[column].array, lambda text: None if is_no(text) else day_text(text)), cells.index)
+    return cells.assign(date=pd.Categorical(days.astype(object).where(days.notna(), cells["date"].astype(object))))
+
+
+def timed_by(cells: pd.DataFrame, column: str) -> pd.DataFrame:
+    return cells.assign(**{TIME: each_value(cells[column].array, seconds_of_day, np.nan, float)})
+
+
+def with_bins(cells: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """With a number in BIN for each combination of these columns' values."""
+    hashes = pd.util.hash_pandas_object(cells[list(columns)], index=False).to_numpy()
+    # A double holds 52 bits of it exactly.
+    return cells.assign(**{BIN: (hashes >> np.uint64(12)).astype(float)})
+
+
+def _with_quantity(cells: pd.DataFrame, quantity: np.ndarray | pd.Series) -> pd.DataFrame:
+    return cells.assign(**{QUANTITY: quantity + 0.0})

@@ -1,0 +1,92 @@
+"""What is done to each piece of a table's cells: keeping rows, profiling the other columns, and correcting."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from arca_spark.errors import examples
+from arca_spark.tables.meaning.corrections import Correction, kept_rows
+from arca_spark.tables.meaning.headings import Heading
+from arca_spark.tables.meaning.profiles import Profile, Share, profile_of
+from arca_spark.tables.meaning.review import OtherColumn, Review
+from arca_spark.tables.parse.numbers import as_numbers
+from arca_spark.tables.read.cells import QUANTITY
+from arca_spark.tables.schemas import Table
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """By column: the profile of the rows that are `kept`, and that of the rows that `keep` has `left_out` by it."""
+
+    kept: Mapping[str, Profile] = field(default_factory=dict)
+    left_out: Mapping[str, Profile] = field(default_factory=dict)
+
+    def __add__(self, other: "Profiles") -> "Profiles":
+        return Profiles(_added(self.kept, other.kept), _added(self.left_out, other.left_out))
+
+
+@dataclass(frozen=True)
+class Examiner:
+    """For one layout of a table. `headings` and the values to be `kept` are by the columns' names among the cells."""
+
+    table: Table
+    headings: Mapping[str, Heading]
+    kept: Mapping[str, list[str]]
+    # The decimal mark of our columns, and that of the others.
+    decimal: str = "."
+    other_decimal: str = "."
+
+    def profiles(self, cells: pd.DataFrame, corrections: Sequence[Correction] = ()) -> Profiles:
+        """Of a piece, after the setting `keep` and these corrections."""
+        cells = self._with_quantity(cells)
+        left_out = {}
+        for key, values in self.kept.items():
+            is_kept = kept_rows(cells, key, values)
+            left_out[key] = self._profile(cells[~is_kept], key)
+            cells = cells[is_kept]
+        for correction in corrections:
+            cells = correction(cells)
+        return Profiles({key: self._profile(cells, key) for key in self.headings}, left_out)
+
+    def corrected(self, cells: pd.DataFrame, corrections: Sequence[Correction]) -> pd.DataFrame:
+        """A piece after the setting `keep` and these corrections, without the other columns."""
+        cells = self._with_quantity(cells) if corrections else cells
+        for key, values in self.kept.items():
+            cells = cells[kept_rows(cells, key, values)]
+        for correction in corrections:
+            cells = correction(cells)
+        return cells.drop(columns=list(self.headings))
+
+    def columns(self, profiles: Profiles) -> list[OtherColumn]:
+        return [
+            OtherColumn(key, heading, profiles.kept.get(key, Profile()), key in self.kept)
+            for key, heading in self.headings.items()
+        ]
+
+    def describe_kept(self, profiles: Profiles, review: Review) -> None:
+        for key, profile in profiles.left_out.items():
+            heading = self.headings[key].text
+            size = review.size(sum(profile.kinds.values(), Share()))
+            values = f", which say {examples(profile.values)}" if profile.values else ""
+            review.details.append(f"column {heading}: keep left out {size}{values}")
+            review.used.add(heading)
+
+    def _with_quantity(self, cells: pd.DataFrame) -> pd.DataFrame:
+        """In products, what is at stake is a product that has no end date."""
+        if self.table.quantity:
+            quantity = as_numbers(cells[self.table.quantity], self.decimal)
+        elif self.table.name == "products" and "end_date" in cells:
+            quantity = cells["end_date"].isna().to_numpy(float)
+        else:
+            quantity = np.ones(len(cells))
+        return cells.assign(**{QUANTITY: quantity})
+
+    def _profile(self, cells: pd.DataFrame, key: str) -> Profile:
+        rows = pd.DataFrame({"quantity": cells[QUANTITY], "date": cells.get("date")}, cells.index)
+        return profile_of(cells[key].array, self.headings[key], rows, self.other_decimal)
+
+
+def _added(first: Mapping[str, Profile], second: Mapping[str, Profile]) -> dict[str, Profile]:
+    return {key: first.get(key, Profile()) + second.get(key, Profile()) for key in {**first, **second}}
