@@ -55,7 +55,8 @@ def forecast(
         call.save(made, [day])
         if models is not None:
             made["models"] = models
-        return Forecast(made["forecasts"], made["forecast_totals"], made["models"], call.result(made))
+        origin = (call.inputs.sources, settings)
+        return Forecast(made["forecasts"], made["forecast_totals"], made["models"], call.result(made), origin)
 
 
 def _log_models(call: Call, models: DataFrame, version: date) -> None:

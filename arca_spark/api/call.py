@@ -4,7 +4,7 @@ import datetime
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -61,8 +61,7 @@ class Call:
 
     def log(self, described: Description, section: str | None, **setup: Any) -> None:
         """Logs what the command would. `section` is the group of settings that only this job reads."""
-        sources = {table: asdict(summary) for table, summary in self.inputs.summaries.items()}
-        log_setup(self.tracker, self.settings, section, sources, setup)
+        log_setup(self.tracker, self.settings, section, self.inputs.sources, setup)
         log_description(self.tracker, described)
 
     def save(

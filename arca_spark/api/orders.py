@@ -12,7 +12,8 @@ from arca_spark.errors import InputError
 from arca_spark.forecasters.accessories.forecaster import Accessories
 from arca_spark.orders import describe
 from arca_spark.orders.backtest import OrderBacktest
-from arca_spark.orders.buying import LEFT_OUT, Buying, Forecasts, order_needs, order_reaches
+from arca_spark.orders.buying import LEFT_OUT, Buying, Forecasts, order_reaches, version_needs
+from arca_spark.orders.freshness import changed_tables
 from arca_spark.settings import Settings
 from arca_spark.settings.loading import changed
 from arca_spark.spark.portable import to_pandas
@@ -29,11 +30,14 @@ def plan_orders(
     """The tables of `arca orders`; the main one is "orders". `tables` has "stock" and "supply" beside the sales.
 
     It uses a `forecast` that reaches far enough, and its version. Otherwise it makes one.
+    If a table has changed since that forecast was made, it warns.
     """
     settings = checked_arguments(tables, settings, track)
-    with open_call(tables, settings, order_needs(settings)) as call:
-        day, given = _given(forecast, as_date(version)) if forecast else (as_date(version), None)
+    day, given = _given(forecast, as_date(version)) if forecast else (as_date(version), None)
+    with open_call(tables, settings, version_needs(settings, day)) as call:
         day = day or call.inputs.next_version
+        if forecast and given and given.horizon >= max(order_reaches(call.inputs)):
+            _warn_of_changes(call, forecast)
         call.open_run("orders", day)
         made = Buying(call.inputs, call.bench(), call.found).orders(_far_enough(call, given, day), day)
         if track:
@@ -63,6 +67,18 @@ def _given(forecast: Forecast, wanted: date | None) -> tuple[date, Forecasts]:
     if wanted and wanted != version:
         raise InputError(f"The forecast is of {version}, and orders were asked for {wanted}. Leave one of them out.")
     return version, Forecasts(forecast.forecasts, forecast.totals, (last - version).days + 1)
+
+
+def _warn_of_changes(call: Call, forecast: Forecast) -> None:
+    """A table that only the forecast was given is no change: orders can do without the plans."""
+    if not forecast._origin:
+        return
+    tables = changed_tables(*forecast._origin, call.inputs.sources, call.settings)
+    if tables := [name for name in tables if name in call.inputs.summaries]:
+        call.found.warn(
+            f"The orders rest on the given forecast, although {', '.join(tables)} changed since it was made. "
+            "To order from a fresh one, leave out `forecast`."
+        )
 
 
 def _far_enough(call: Call, given: Forecasts | None, version: date) -> Forecasts:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from pyspark.sql import DataFrame
 
+from arca_spark.settings import Settings
 from arca_spark.spark.portable import release
 
 
@@ -47,6 +49,8 @@ class Forecast:
     totals: DataFrame
     models: DataFrame
     tables: Tables = field(repr=False)
+    # The summaries of the input tables and the settings that it was made from, so that orders can notice a change.
+    _origin: tuple[Mapping[str, Any], Settings] | None = field(default=None, repr=False, compare=False)
 
     @property
     def run_id(self) -> str | None:

@@ -13,6 +13,9 @@ Names = Annotated[
     str | None,
     Option("--input", metavar="DIR", help="Take product names from here. Default: those published with the forecast."),
 ]
+UsePublished = Annotated[
+    bool, Option("--use-published", help="Order from the published forecast, even if the input has changed since.")
+]
 
 
 def orders(
@@ -20,6 +23,7 @@ def orders(
     output: Output,
     version: Version = None,
     horizon: Horizon = None,
+    use_published: UsePublished = False,
     config: Config = None,
     set_: Set = None,
 ) -> None:
@@ -28,7 +32,7 @@ def orders(
     request = options.request(output, settings_from(config, set_, horizon), input_)
     from arca_spark.pipelines.orders import run_orders
 
-    show.outcome(run_orders(input_, request, day))
+    show.outcome(run_orders(input_, request, day, use_published))
 
 
 def report(

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import pandas as pd
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.errors import Findings, InputError, examples
-from arca_spark.forecasters.accessories.featuring import accessory_needs
+from arca_spark.errors import Findings, InputError, RunError, examples
+from arca_spark.forecasters.accessories.featuring import accessory_needs, forecast_needs
 from arca_spark.forecasters.contract import Workbench
+from arca_spark.orders.counts import newest_counts
 from arca_spark.orders.facts import Facts, Kind
-from arca_spark.orders.items import Items, pooled_columns
+from arca_spark.orders.items import Items, places_of, pooled_columns
 from arca_spark.orders.position import Item
-from arca_spark.orders.terms import Place, Supply
+from arca_spark.orders.terms import Supply
 from arca_spark.orders.worker import ORDER_SCHEMAS, REPLAY_SCHEMAS, OrderJob, ReplayJob, Tables
 from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.runtime.periods import Calendar
@@ -51,6 +52,11 @@ def order_needs(settings: Settings, required: Sequence[str] = ("stock", "supply"
     return replace(needs, required=(*needs.required, *required), optional=(*needs.optional, *SUPPLY_TABLES))
 
 
+def version_needs(settings: Settings, version: date | None) -> Needs:
+    """For the orders of one version. They skip the same old rows as its forecast, so that the fingerprints agree."""
+    return replace(order_needs(settings), reach=forecast_needs(settings, version).reach)
+
+
 def order_reaches(inputs: Inputs) -> list[int]:
     """For each of the accessories' rows of supply, the days of forecast that an order needs."""
     accessories = inputs.products.loc[inputs.products["kind"] == "accessory", "asin"]
@@ -70,24 +76,19 @@ class Buying:
         self.inputs = inputs
         self.bench = bench
         self.found = found
-        self.pooled = pooled_columns(inputs)
-        if self.pooled:
-            columns = " or ".join(self.pooled)
-            found.warn(
-                f"stock names no {columns}, so one stock is taken to serve all of them, and each product gets one "
-                f"order, with {UNNAMED!r} for it. If each has its own, add the column."
-            )
 
     def orders(self, forecasts: Forecasts, version: date, what_if: str = "") -> dict[str, DataFrame]:
         """The tables of `arca orders`, the main one last. Those of a named `what_if` have no stock projections."""
-        lookup = Items(self.inputs, self.found)
-        items = lookup.with_stock(self._places(forecasts), self._counts(version), version)
+        counts = newest_counts(self.inputs, version, self.found)
+        lookup = Items(self.inputs, self.found, counts.pooled)
+        places = places_of(_whole_series(forecasts), counts.pooled, self.inputs.products)
+        items = lookup.with_stock(places, counts.rows, version)
         lookup.name_left_out(items, None if what_if else LEFT_OUT)
-        facts = self._forecast_facts(forecasts)
+        facts = _forecast_facts(forecasts, counts.pooled)
         oldest = min(item.counted_on or version for item in items)
         if (version - oldest).days > 1:
             since = self.inputs.known_sales([version]).where(F.expr("date_add(date, days - 1)") > oldest)
-            facts.append(self._facts(since, Kind.KNOWN, "units"))
+            facts.append(_facts(since, counts.pooled, Kind.KNOWN, "units"))
         known_until = coarsest_calendar(self.inputs).floor(min(version, self.inputs.next_version))
         job = OrderJob(version, forecasts.horizon, known_until, projects=not what_if)
         made = self._run(f"Ordering {what_if}".strip(), job, facts, items, ORDER_SCHEMAS)
@@ -98,8 +99,10 @@ class Buying:
 
     def replay(self, forecasts: Forecasts, versions: Sequence[date]) -> DataFrame:
         """A row for each rule, product and round."""
-        lookup = Items(self.inputs, self.found)
-        items = lookup.with_terms(self._places(forecasts))
+        pooled = pooled_columns(self.inputs, self.found)
+        lookup = Items(self.inputs, self.found, pooled)
+        series = to_pandas(forecasts.totals.select(SERIES).distinct())
+        items = lookup.with_terms(places_of(series, pooled, self.inputs.products))
         lookup.name_left_out(items)
         job = ReplayJob(versions, self.inputs.next_version, coarsest_calendar(self.inputs))
         recent_days = int(job.recent_periods(versions[0]).lengths.sum())
@@ -107,40 +110,11 @@ class Buying:
         recent = self.inputs.known_sales(versions).where(f"datediff(version, date) <= {recent_days + 62}")
         sold = self.inputs.settled_sales.where(F.expr("date_add(date, days)") > versions[0])
         facts = [
-            *self._forecast_facts(forecasts),
-            self._facts(recent, Kind.KNOWN, "units"),
-            self._facts(sold.withColumn("version", F.lit(versions[0])), Kind.SOLD, "units"),
+            *_forecast_facts(forecasts, pooled),
+            _facts(recent, pooled, Kind.KNOWN, "units"),
+            _facts(sold.withColumn("version", F.lit(versions[0])), pooled, Kind.SOLD, "units"),
         ]
         return self._run("Replaying orders", job, facts, items, REPLAY_SCHEMAS)["orders"]
-
-    def _place(self) -> list[Column]:
-        return [F.lit(UNNAMED).alias(name) if name in self.pooled else F.col(name) for name in SERIES]
-
-    def _places(self, forecasts: Forecasts) -> set[Place]:
-        places = to_pandas(forecasts.totals.select(self._place()).distinct())
-        # A product may have left the input since its forecast was published.
-        places = places[places["asin"].isin(self.inputs.products["asin"])]
-        return {Place(*row) for row in places.itertuples(index=False)}
-
-    def _counts(self, version: date) -> pd.DataFrame:
-        """Each place's newest count before the version."""
-        rows = self.inputs.frames["stock"].where((F.col("date") < version) & F.col("on_hand").isNotNull())
-        newest = rows.groupBy(self._place()).agg(F.max(F.struct("date", "on_hand")).alias("newest"))
-        return to_pandas(newest.select(*SERIES, "newest.date", "newest.on_hand"))
-
-    def _forecast_facts(self, forecasts: Forecasts) -> list[DataFrame]:
-        totals = forecasts.totals.withColumnRenamed("start_date", "date")
-        return [
-            self._facts(forecasts.days.withColumn("days", F.lit(1)), Kind.FORECAST, "forecast"),
-            self._facts(totals, Kind.DEVIATION, "deviation" if "deviation" in totals.columns else _DEVIATION_FROM_BAND),
-            self._facts(totals, Kind.P90, "p90"),
-        ]
-
-    def _facts(self, rows: DataFrame, kind: Kind, value: str) -> DataFrame:
-        """In the form of facts.py. `value` is SQL."""
-        market = F.concat_ws("\n", *MARKET).alias("market")
-        labels = [F.lit(kind.value).alias("kind"), *self._place(), market]
-        return rows.select(*labels, "version", "date", "days", F.expr(value).alias("value"))
 
     def _run(
         self,
@@ -161,3 +135,33 @@ class Buying:
         with self.bench.progress.stage(stage, groups.count, groups.finished):
             packed = self.bench.keep(stage.lower().replace(" ", "_"), packed)
         return {name: table_of(packed, name) for name in schemas}
+
+
+def _whole_series(forecasts: Forecasts) -> pd.DataFrame:
+    """The series of one version's forecast. Missing rows must never pass for days without demand, so they fail."""
+    rows = stacked(
+        [
+            forecasts.days.selectExpr(*SERIES, "1 AS days", "0 AS totals"),
+            forecasts.totals.selectExpr(*SERIES, "0 AS days", "1 AS totals"),
+        ]
+    )
+    series = to_pandas(rows.groupBy(SERIES).agg(F.sum("days").alias("days"), F.sum("totals").alias("totals")))
+    if len(partial := series[(series["days"] < forecasts.horizon) | (series["totals"] == 0)]):
+        raise RunError(f"The forecast lacks days or totals of {examples(partial['asin'])}. Make it again.")
+    return series
+
+
+def _forecast_facts(forecasts: Forecasts, pooled: Sequence[str]) -> list[DataFrame]:
+    totals = forecasts.totals.withColumnRenamed("start_date", "date")
+    return [
+        _facts(forecasts.days.withColumn("days", F.lit(1)), pooled, Kind.FORECAST, "forecast"),
+        _facts(totals, pooled, Kind.DEVIATION, "deviation" if "deviation" in totals.columns else _DEVIATION_FROM_BAND),
+        _facts(totals, pooled, Kind.P90, "p90"),
+    ]
+
+
+def _facts(rows: DataFrame, pooled: Sequence[str], kind: Kind, value: str) -> DataFrame:
+    """In the form of facts.py. `value` is SQL."""
+    place = [F.lit(UNNAMED).alias(name) if name in pooled else F.col(name) for name in SERIES]
+    labels = [F.lit(kind.value).alias("kind"), *place, F.concat_ws("\n", *MARKET).alias("market")]
+    return rows.select(*labels, "version", "date", "days", F.expr(value).alias("value"))

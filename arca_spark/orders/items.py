@@ -1,6 +1,7 @@
 """Which products can be ordered for, at which places, and which cannot and why."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -15,21 +16,24 @@ from arca_spark.tables.schemas import UNNAMED
 
 NO_STOCK, NO_TERMS, NO_FORECAST = "no_stock", "no_terms", "no_forecast"
 _CURES = {
-    NO_STOCK: "no row in stock before the version. Add one, with on_hand 0 for an empty shelf",
+    NO_STOCK: "no count in stock. Add one, with on_hand 0 for an empty shelf",
     NO_TERMS: "no row in supply. Give their lead_days there",
     NO_FORECAST: "no forecast. Devices get none, and a new accessory needs a launch_date within the horizon",
 }
 
 
 class Items:
-    """Looks up the small tables. What it cannot use goes into `left_out`, as a place and a reason."""
+    """Looks up the small tables. What it cannot use goes into `left_out`, as a place and a reason.
 
-    def __init__(self, inputs: Inputs, found: Findings) -> None:
+    In the `pooled` columns of a market, one stock serves all markets.
+    """
+
+    def __init__(self, inputs: Inputs, found: Findings, pooled: Sequence[str] = ()) -> None:
         self.found = found
         self.products = inputs.products.set_index("asin").to_dict("index")
         self.supply = Supply(inputs.supply_chain["supply"])
         self.open_orders = inputs.supply_chain.get("open_orders")
-        self.pooled = pooled_columns(inputs)
+        self.pooled = pooled
         self.left_out: list[tuple[Place, str]] = []
 
     def with_terms(self, places: set[Place]) -> list[Item]:
@@ -79,9 +83,9 @@ class Items:
         """A line that names no market goes to the product's one place."""
         if self.open_orders is None:
             return {}
-        places_of: dict[str, list[Place]] = defaultdict(list)
+        places_by_asin: dict[str, list[Place]] = defaultdict(list)
         for place in places:
-            places_of[place.asin].append(place)
+            places_by_asin[place.asin].append(place)
         lines: dict[Place, list[tuple[date, float]]] = defaultdict(list)
         unclear = []
         for line in self.open_orders.itertuples(index=False):
@@ -90,7 +94,7 @@ class Items:
             if len(named) == len(MARKET):
                 fitting = [Place(line.country, line.channel, line.asin)]
             else:
-                fitting = [place for place in places_of[line.asin] if named.items() <= place._asdict().items()]
+                fitting = [place for place in places_by_asin[line.asin] if named.items() <= place._asdict().items()]
             if len(fitting) > 1:
                 unclear.append(line.asin)
             elif fitting:
@@ -118,12 +122,24 @@ class Items:
             )
 
 
-def pooled_columns(inputs: Inputs) -> list[str]:
+def pooled_columns(inputs: Inputs, found: Findings) -> list[str]:
     """Those of country and channel in which sales differ and that stock does not name: one stock serves them all."""
     if "stock" not in inputs.frames:
         return []
     values = dict(zip(MARKET, zip(*inputs.calendars, strict=True), strict=True))
-    return [name for name in MARKET if name not in inputs.stock_counted_by and len(set(values[name])) > 1]
+    pooled = [name for name in MARKET if name not in inputs.stock_counted_by and len(set(values[name])) > 1]
+    if pooled:
+        found.warn(
+            f"stock names no {' or '.join(pooled)}, so one stock is taken to serve all of them, and each product gets "
+            f"one order, with {UNNAMED!r} for it. If each has its own, add the column."
+        )
+    return pooled
+
+
+def places_of(series: pd.DataFrame, pooled: Sequence[str], products: pd.DataFrame) -> set[Place]:
+    """Where these series are stocked. A product may have left `products` since its forecast was published."""
+    series = series.loc[series["asin"].isin(products["asin"]), SERIES].assign(**dict.fromkeys(pooled, UNNAMED))
+    return {Place(*row) for row in series.itertuples(index=False)}
 
 
 def _named(places: list[Place]) -> str:

@@ -17,7 +17,7 @@ class Item:
     program: str
     terms: Terms
     end_date: date | None = None
-    # The newest count before the version, and the day at whose end it was taken.
+    # The newest count, and the day at whose end it was taken.
     counted: float = 0.0
     counted_on: date | None = None
     # The open orders: when each is due, and its units.
@@ -30,10 +30,15 @@ class Item:
     def arrivals(self, first: date, days: int) -> np.ndarray:
         """The units that are due on each of so many days."""
         units = np.zeros(days)
-        for due, amount in self.deliveries:
+        for due, amount in self._awaited:
             if 0 <= (due - first).days < days:
                 units[(due - first).days] += amount
         return units
+
+    @property
+    def _awaited(self) -> list[tuple[date, float]]:
+        """The open orders that are due after the count."""
+        return [(due, amount) for due, amount in self.deliveries if not self.counted_on or due > self.counted_on]
 
     @property
     def overdue(self) -> float:
@@ -41,8 +46,8 @@ class Item:
         return float(sum(amount for due, amount in self.deliveries if self.counted_on and due <= self.counted_on))
 
     def on_order(self, version: date) -> float:
-        """The units that are due from the version on."""
-        return float(sum(amount for due, amount in self.deliveries if due >= version))
+        """The units that are due from the version on, and after the count."""
+        return float(sum(amount for due, amount in self._awaited if due >= version))
 
     def on_hand(self, version: date, sold: np.ndarray) -> float:
         """The count, carried forward by `sold`, which has each day between it and the version."""
@@ -50,3 +55,11 @@ class Item:
             return self.counted
         arrivals = self.arrivals(version - timedelta(len(sold)), len(sold))
         return float(run_down(self.counted, arrivals, sold).stock[-1])
+
+    def on_hand_before_count(self, version: date, forecast: np.ndarray) -> float:
+        """A count from the version on, carried back by the `forecast`, which has each day from the version.
+
+        What was delivered before the count is part of it. An empty shelf may have been empty all along.
+        """
+        assert self.counted_on is not None
+        return self.counted + float(forecast[: (self.counted_on - version).days + 1].sum()) if self.counted else 0.0

@@ -72,7 +72,7 @@ class OrderJob:
         orders, projections = [], []
         for item in items:
             demand = facts.demand(item.place, self.version) or Demand(np.zeros(self.horizon))
-            on_hand = item.on_hand(self.version, self._sold_since_count(facts, item, demand))
+            on_hand = self._on_hand(facts, item, demand)
             arrivals = item.arrivals(self.version, LONGEST_COVER_DAYS)
             decision = decide(demand, item.terms, on_hand, arrivals, item.days_on_sale(self.version))
             named = {"version": self.version, **item.place._asdict(), "program": item.program}
@@ -81,6 +81,12 @@ class OrderJob:
             if self.projects:
                 projections.append(pd.DataFrame(named | self._projection(item, demand, decision, on_hand, arrivals)))
         return {"orders": pd.DataFrame(orders)} | ({"stock_projections": pd.concat(projections)} if projections else {})
+
+    def _on_hand(self, facts: Facts, item: Item, demand: Demand) -> float:
+        """The stock on the morning of the version."""
+        if item.counted_on and item.counted_on >= self.version:
+            return item.on_hand_before_count(self.version, demand.mean)
+        return item.on_hand(self.version, self._sold_since_count(facts, item, demand))
 
     def _sold_since_count(self, facts: Facts, item: Item, demand: Demand) -> np.ndarray:
         """On days whose sales have not come in yet, the mean of the forecast's first week stands in."""

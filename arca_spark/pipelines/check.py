@@ -1,15 +1,21 @@
-"""`arca check`: everything that a forecast would object to, without making one."""
+"""`arca check`: everything that a forecast or the orders would object to, without making them."""
 
 from dataclasses import dataclass
 from datetime import date
 
+import pandas as pd
+
 from arca_spark.errors import Findings
 from arca_spark.forecasters.accessories.featuring import features_for
 from arca_spark.forecasters.accessories.pools import refuse_huge_pools, training_pools
+from arca_spark.orders.buying import order_reaches
+from arca_spark.orders.counts import newest_counts
+from arca_spark.orders.items import Items, places_of
 from arca_spark.pipelines.job import checked_input, started_spark
 from arca_spark.runtime.columns import MARKET
 from arca_spark.runtime.progress import Progress
 from arca_spark.settings import Settings
+from arca_spark.settings.loading import changed
 from arca_spark.tables import schemas
 from arca_spark.tables.inputs import Inputs, TableSummary
 from arca_spark.tables.reading import input_files
@@ -48,9 +54,38 @@ def run_check(folder: str, settings: Settings, progress: Progress, version: date
         return Understanding(inputs.summaries, verdict, found.warnings)
 
 
-def _scope(inputs: Inputs, version: date, settings: Settings, found: Findings) -> str:
+def _forecast_series(inputs: Inputs, version: date, settings: Settings, found: Findings) -> pd.DataFrame:
     series = features_for(inputs, [version], settings, found).accessories
     refuse_huge_pools(training_pools(series, settings.model), series, settings)
-    series = series[~(series["end_date"] < series["version"])]
+    return series[~(series["end_date"] < series["version"])]
+
+
+def _scope(inputs: Inputs, version: date, settings: Settings, found: Findings) -> str:
+    can_order = "stock" in inputs.histories and "supply" in inputs.supply_chain
+    series = _forecast_series(inputs, version, settings, found)
     markets = series.groupby(MARKET).ngroups
-    return f"Version {version} would forecast {len(series):,} accessory series in {markets} market(s)."
+    verdict = f"Version {version} would forecast {len(series):,} accessory series in {markets} market(s)."
+    if missing := _missing_for_orders(inputs):
+        found.warn(f"There is no {missing} table, which `arca orders` needs too.")
+    return f"{verdict}\n{_order_scope(inputs, series, version, settings, found)}" if can_order else verdict
+
+
+def _missing_for_orders(inputs: Inputs) -> str:
+    """Stock serves the forecast too, so only the tables of orders show that orders are meant."""
+    missing = [name for name in ("stock", "supply") if name not in inputs.summaries]
+    return " or ".join(missing) if inputs.supply_chain else ""
+
+
+def _order_scope(inputs: Inputs, series: pd.DataFrame, version: date, settings: Settings, found: Findings) -> str:
+    """What `arca orders` would start from. It looks further ahead than the forecast, and so may find more launches."""
+    if (needed := max(order_reaches(inputs))) > settings.horizon:
+        series = _forecast_series(inputs, version, changed(settings, {"horizon": needed}), Findings())
+    counts = newest_counts(inputs, version, found)
+    lookup = Items(inputs, found, counts.pooled)
+    items = lookup.with_stock(places_of(series, counts.pooled, inputs.products), counts.rows, version)
+    lookup.name_left_out(items)
+    counted, on_order = sum(item.counted for item in items), sum(item.on_order(version) for item in items)
+    return (
+        f"Orders would be planned for {len(items):,} product(s), with {counted:,.10g} units counted in stock and "
+        f"{on_order:,.10g} on order. {len({place for place, _ in lookup.left_out}):,} would be left out."
+    )

@@ -56,18 +56,24 @@ def run_forecast(
 ) -> Published:
     """Publishes a version of the accessory forecast. With `models_from`, it trains nothing."""
     with _started("forecast", folder, request, version, may_reuse=bool(models_from)) as start:
-        job = start.job
-        models = stored_models(job, models_from, start.version) if models_from else None
-        results = job.pools(start.features(), PoolJob(job.settings), models)
-        tables = [name for name in Accessories.tables if name != "models" or not models_from]
-        return _publish(job, start.version, results, tables, models_from=models_from)
+        return _forecast(start, models_from)
 
 
-def forecast_checked_input(folder: str, request: Request, inputs: Inputs, version: date) -> Published:
+def forecast_checked_input(
+    folder: str, request: Request, inputs: Inputs, version: date, models_from: str | None = None
+) -> Published:
     """`arca forecast` for a command that has read the input in `folder` already."""
     with open_job("forecast", request, inputs, version) as job:
-        features = _built_features(job, inputs, version, features_basis(folder, request.settings))
-        return _publish(job, version, job.pools(features, PoolJob(job.settings)), Accessories.tables, models_from=None)
+        features = partial(_built_features, job, inputs, version, features_basis(folder, request.settings))
+        return _forecast(_Start(job, version, features), models_from)
+
+
+def _forecast(start: _Start, models_from: str | None) -> Published:
+    job = start.job
+    models = stored_models(job, models_from, start.version) if models_from else None
+    results = job.pools(start.features(), PoolJob(job.settings), models)
+    tables = [name for name in Accessories.tables if name != "models" or not models_from]
+    return _publish(job, start.version, results, tables, models_from=models_from)
 
 
 def run_features(folder: str, request: Request, version: date | None = None) -> Published:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
@@ -192,7 +192,7 @@ def open_job(
     """Locks the output folder for the block, and ends the MLflow run, called `name label`, as the block ends."""
     settings = request.settings
     found = found or Findings(warnings=list(inputs.warnings) if inputs else [])
-    sources = {table: asdict(summary) for table, summary in inputs.summaries.items()} if inputs else {}
+    sources = inputs.sources if inputs else {}
     say_waiting = partial(request.progress.console.print, "Waiting for another run on this output")
     with open_output(start_spark(), request.output, say_waiting) as output:
         store = _tracking_store(settings, output, found)

@@ -1,36 +1,44 @@
 """`arca orders`, and `arca backtest --job orders`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 from arca_spark.errors import Findings
 from arca_spark.orders import describe
 from arca_spark.orders.backtest import OrderBacktest
-from arca_spark.orders.buying import SUPPLY_TABLES, Buying, Forecasts, order_needs, order_reaches
+from arca_spark.orders.buying import Buying, Forecasts, order_needs, version_needs
 from arca_spark.pipelines.backtest import staged_scores, versions_in_words
-from arca_spark.pipelines.forecast import forecast_checked_input
-from arca_spark.pipelines.job import Job, Outcome, Request, checked_input, open_job, started_spark
-from arca_spark.settings.loading import changed
+from arca_spark.pipelines.job import Outcome, Request, checked_input, open_job, started_spark
+from arca_spark.pipelines.order_forecast import (
+    FORECAST_TABLES,
+    ensure_fresh_forecast,
+    require_published_forecast,
+    with_published_settings,
+)
+from arca_spark.settings import Settings
 from arca_spark.spark.portable import to_pandas
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.publish.output import Output, published_in
 
-# A forecast that is made again to reach further keeps these, unless the command gives its own.
-_FORECAST_SETTINGS = ("features", "model", "quantiles", "devices")
 
+def run_orders(folder: str, request: Request, version: date | None, use_published: bool = False) -> Outcome:
+    """Publishes a version of the orders, and first the forecast if that is missing, damaged, too short or outdated.
 
-def run_orders(folder: str, request: Request, version: date | None) -> Outcome:
-    """Publishes a version of the orders, and first the forecast if that is missing or too short."""
-    settings = request.settings
-    published = published_in(started_spark(settings, request.progress), request.output)
-    with checked_input(folder, settings, request.progress, order_needs(settings)) as inputs:
-        version = version or inputs.next_version
+    With `use_published`, no forecast is made.
+    """
+    published = published_in(started_spark(request.settings, request.progress), request.output)
+    with _input_as_forecast(folder, request, version, published) as (inputs, settings, version):
+        request = replace(request, settings=settings)
         found = Findings(warnings=list(inputs.warnings))
-        _forecast_far_enough(folder, request, inputs, version, published, found)
+        if use_published:
+            require_published_forecast(settings, inputs, version, published, found)
+        else:
+            ensure_fresh_forecast(folder, request, inputs, version, published, found)
         with open_job("orders", request, inputs, version, found) as job:
             job.tracker.start()
-            _warn_of_newer_sales(job, version)
             tables = Buying(inputs, job.bench, found).orders(published_forecasts(job.output, version), version)
             with job.progress.stage("Writing"):
                 staged = {name: job.output.stage(name, table, [version]) for name, table in tables.items()}
@@ -46,42 +54,29 @@ def run_orders(folder: str, request: Request, version: date | None) -> Outcome:
             return Outcome(title, described.tables, f"orders/version={version}", job.receipt)
 
 
-def published_forecasts(output: Output, version: date) -> Forecasts:
-    days, totals = (output.read(name, [version]) for name in ("forecasts", "forecast_totals"))
-    return Forecasts(days, totals, output.manifest("forecasts", version)["settings"]["horizon"])
+@contextmanager
+def _input_as_forecast(
+    folder: str, request: Request, version: date | None, published: Output
+) -> Iterator[tuple[Inputs, Settings, date]]:
+    """The input as the version's published forecast read it, the settings that do so, and the version.
 
-
-def _forecast_far_enough(
-    folder: str, request: Request, inputs: Inputs, version: date, published: Output, found: Findings
-) -> None:
-    settings = request.settings
-    needed = max(order_reaches(inputs))
-    if published.has("forecasts", version):
-        stored = published.manifest("forecasts", version)["settings"]
-        if stored["horizon"] >= needed:
+    The default version is known only from the input. So that is read twice if the forecast had other settings.
+    """
+    needs = partial(version_needs, version=version)
+    first = with_published_settings(request.settings, published, version) if version else request.settings
+    with checked_input(folder, first, request.progress, needs(first)) as inputs:
+        day = version or inputs.next_version
+        settings = with_published_settings(request.settings, published, day)
+        if (settings.input, needs(settings)) == (first.input, needs(first)):
+            yield inputs, settings, day
             return
-        found.warn(
-            f"The published forecast of {version} had {stored['horizon']} days, and orders need {needed}, so it was "
-            f"made again. Give `arca forecast` --horizon {needed} to spare that."
-        )
-        kept = [name for name in _FORECAST_SETTINGS if name in stored and name not in settings.model_fields_set]
-        settings = changed(settings, {name: stored[name] for name in kept})
-    settings = changed(settings, {"horizon": max(settings.horizon, needed)})
-    # The forecast frees the input that it is given, and its manifest names only what it read.
-    read = {name: table for name, table in inputs.summaries.items() if name not in SUPPLY_TABLES}
-    lent = replace(inputs, summaries=read, cached=[])
-    made = forecast_checked_input(folder, replace(request, settings=settings), lent, version)
-    for warning in made.receipt.warnings:
-        found.warn(warning)
+    with checked_input(folder, settings, request.progress, needs(settings)) as inputs:
+        yield inputs, settings, day
 
 
-def _warn_of_newer_sales(job: Job, version: date) -> None:
-    manifest = job.output.manifest("forecasts", version)
-    if manifest["inputs"]["sales"]["fingerprint"] != job.sources["sales"]["fingerprint"]:
-        job.found.warn(
-            f"The orders rest on the forecast of {version} that was published at {manifest['created']}, and sales "
-            "have changed since. To use them, run `arca forecast` first."
-        )
+def published_forecasts(output: Output, version: date) -> Forecasts:
+    days, totals = (output.read(name, [version]) for name in FORECAST_TABLES)
+    return Forecasts(days, totals, output.manifest("forecasts", version)["settings"]["horizon"])
 
 
 def run_replay(folder: str, request: Request, named: Sequence[date]) -> Outcome:

@@ -8,10 +8,11 @@ from tests import shop
 UNTRACKED = "--set=tracking.enabled=false"
 COUNTED = "2025-11-09"
 # Each of these has something of its own in the online market.
-EMPTY, STALE, NEGATIVE, AWAITED, PLENTY, UNCOUNTED, NO_TERMS = (
+EMPTY, STALE, NEGATIVE, AWAITED, PLENTY, UNCOUNTED, NO_TERMS, NEWER = (
     *(f"A00000{number}" for number in range(5)),
     "A001000",
     "A001001",
+    "A001002",
 )
 
 
@@ -25,10 +26,11 @@ def buying_tables():
         stock.loc[("online", asin), "on_hand"] = units
     stock.loc[("online", STALE), "date"] = "2025-11-02"
     stock = stock.reset_index()
-    # A count on the version's own day was not known then.
-    tables["stock"] = pd.concat([stock, stock.assign(date=shop.VERSION, on_hand=777)])
+    newer = stock.query(f"channel == 'online' and asin == '{NEWER}'").assign(date="2025-11-12", on_hand=777)
+    tables["stock"] = pd.concat([stock, newer])
     lines = [(STALE, "2025-11-05", 100), (AWAITED, "2025-11-01", 7), (AWAITED, "2025-11-12", 20)]
     lines += [(AWAITED, "2025-11-12", 20), (AWAITED, "2026-01-05", 500)]
+    lines += [(NEWER, "2025-11-11", 700), (NEWER, "2025-11-13", 30)]
     tables["open_orders"] = pd.DataFrame(lines, columns=["asin", "date", "units"]).assign(channel="online")
     supply = pd.DataFrame({"asin": accessories[accessories != NO_TERMS], "lead_days": 14})
     own = {"asin": EMPTY, "channel": "online", "lead_days": 7, "case_pack": 12, "holding_cost": 1, "shortage_cost": 9}

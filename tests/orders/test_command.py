@@ -42,8 +42,38 @@ def test_the_position_follows_the_stated_rules(ordered):
     assert rows.loc[story.STALE, ["on_hand", "on_order"]].tolist() == [5000 + 100 - sales["units"].sum(), 0]
     assert rows.loc[story.NEGATIVE, "on_hand"] == 0
     assert rows.loc[story.AWAITED, ["on_hand", "on_order", "arriving_later", "overdue"]].tolist() == [40, 540, 500, 7]
-    for words in (f"count of '{story.STALE}'", "below zero", f"7 unit(s) of '{story.AWAITED}'"):
+    for words in (f"count of '{story.STALE}'", "below zero", f"707 unit(s) of '{story.AWAITED}'"):
         assert words in warned(ordered)
+
+
+def test_a_count_that_is_newer_than_the_sales_is_carried_back_and_holds_what_was_due_by_then(ordered):
+    row = online(ordered).loc[story.NEWER]
+    days = shop.read(ordered).query(f"channel == 'online' and asin == '{story.NEWER}'")
+    assert row["on_hand"] == pytest.approx(777 + days["forecast"][:3].sum())
+    assert row[["on_order", "arriving_later", "overdue"]].tolist() == [30, 0, 700]
+    assert f"the count of '{story.NEWER}' is newer than the sales, being of 2025-11-12" in warned(ordered)
+
+
+def test_a_product_that_has_ended_since_the_forecast_gets_no_order(ordered, copy, tmp_path):
+    tables = buying_tables()
+    tables["products"].loc[tables["products"]["asin"] == story.NEGATIVE, "end_date"] = "2025-11-15"
+    shop.arca("orders", "--input", shop.write(tmp_path / "in", tables), "--output", copy, UNTRACKED)
+    assert online(ordered).loc[story.NEGATIVE, "order_units"] > 0 == online(copy).loc[story.NEGATIVE, "order_units"]
+    assert "products changed since the forecast" in warned(copy)
+    assert "p80" in shop.read(copy)
+
+
+def test_check_says_what_orders_would_use_and_leave_out(spark, buying_input, capsys):
+    shop.arca("check", "--input", buying_input)
+    printed = capsys.readouterr().out
+    in_stock = 12 * 40 + 5000 + 90_000 + 777
+    for words in (
+        "1,377 unit(s) of 3 product(s), due 2025-11-01 to 2026-01-05",
+        "9 product(s), with 7 to 14 lead days",
+        f"No order for '{story.UNCOUNTED}'",
+        f"for 17 product(s), with {in_stock:,} units counted in stock and 570 on order. 3 would be left out.",
+    ):
+        assert words in printed
 
 
 def test_an_empty_shelf_runs_out_today_and_a_full_one_orders_nothing(ordered):
@@ -72,8 +102,9 @@ def test_products_without_stock_or_terms_are_named_and_not_ordered(ordered):
 def test_one_stock_for_two_channels_gets_one_order_from_the_published_forecast(ordered, copy, tmp_path):
     tables = buying_tables()
     tables["stock"] = pd.DataFrame({"date": [story.COUNTED], "asin": story.AWAITED, "on_hand": 60})
-    shop.arca("orders", "--input", shop.write(tmp_path / "in", tables), "--output", copy, UNTRACKED)
+    shop.arca("orders", "--input", shop.write(tmp_path / "in", tables), "--output", copy, UNTRACKED, "--use-published")
     assert shop.manifest(copy) == shop.manifest(ordered)
+    assert "although stock changed since" in warned(copy)
     (row,) = shop.read(copy, "orders").to_dict("records")
     apart = shop.read(ordered, "orders").query(f"asin == '{story.AWAITED}'")
     assert (row["channel"], row["on_hand"], row["on_order"]) == ("all", 60, 540)
