@@ -31,8 +31,13 @@ def run_orders(folder: str, request: Request, version: date | None, use_publishe
     """
     published = published_in(started_spark(request.settings, request.progress), request.output)
     with _input_as_forecast(folder, request, version, published) as (inputs, settings, version):
-        request = replace(request, settings=settings)
         found = Findings(warnings=list(inputs.warnings))
+        if settings.input.model_dump(exclude_defaults=True) and "input" not in request.settings.model_fields_set:
+            found.warn(
+                f"The input was read with the `input` settings of the published forecast of {version}, which are in "
+                "its manifest. To read it otherwise, give your own, or run `arca forecast` again."
+            )
+        request = replace(request, settings=settings)
         if use_published:
             require_published_forecast(settings, inputs, version, published, found)
         else:

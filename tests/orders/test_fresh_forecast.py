@@ -1,6 +1,7 @@
 """When orders make their forecast again, and when they refuse the published one."""
 
 import json
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
 from types import SimpleNamespace
@@ -15,9 +16,8 @@ from arca_spark.errors import Findings
 from arca_spark.forecasters.contract import Workbench
 from arca_spark.orders.buying import Buying, order_needs
 from arca_spark.orders.counts import newest_counts
-from arca_spark.pipelines import order_forecast
+from arca_spark.pipelines import order_forecast, orders
 from arca_spark.pipelines.job import Request
-from arca_spark.pipelines.orders import published_forecasts
 from arca_spark.runtime.progress import Progress
 from arca_spark.tables.publish.output import published_in
 from arca_spark.tables.reading import read_folder
@@ -98,6 +98,21 @@ def test_a_forecast_is_made_again_with_its_own_models_horizon_and_way_of_reading
     assert (sales.keep, sales.path) == ({"status": ["paid"]}, None)
 
 
+def test_the_input_is_read_again_if_the_forecast_of_its_version_read_it_otherwise(inputs, copy, monkeypatch):
+    read_with = []
+
+    def checked_input(folder, settings, progress, needs):
+        read_with.append(settings.input.country)
+        return nullcontext(inputs)
+
+    monkeypatch.setattr(orders, "checked_input", checked_input)
+    edit_manifest(copy, lambda manifest: manifest["settings"]["input"].update(country="US"))
+    request = Request(str(copy), load_settings(None, {"tracking.enabled": False}), Progress())
+    warnings = orders.run_orders("", request, None).receipt.warnings
+    assert read_with == [None, "US"]
+    assert any("read with the `input` settings of the published forecast" in warning for warning in warnings)
+
+
 @pytest.mark.parametrize("table", ["forecasts", "forecast_totals"])
 def test_a_forecast_that_lost_a_file_is_made_again_or_else_refused(inputs, copy, remade, table):
     max((copy / table).rglob("*.parquet"), key=lambda file: file.stat().st_size).unlink()
@@ -126,7 +141,7 @@ def test_the_python_call_warns_if_a_table_has_changed_since_the_given_forecast(i
 
 
 def test_days_that_a_forecast_lacks_are_never_taken_for_no_demand(inputs, ordered):
-    whole = published_forecasts(published_in(inputs.spark, str(ordered)), VERSION)
+    whole = orders.published_forecasts(published_in(inputs.spark, str(ordered)), VERSION)
     partial = replace(whole, days=whole.days.where(F.col("asin") != story.PLENTY))
     with pytest.raises(RunError, match=f"lacks days or totals of '{story.PLENTY}'"):
         Buying(inputs, Workbench(Progress(), None, None), Findings()).orders(partial, VERSION)
