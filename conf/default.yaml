@@ -33,6 +33,8 @@ features:
   warm_up_days: 28
   # A product is on sale when its discount is at least this.
   on_sale_discount: 0.05
+  # Further columns of the products table to learn from, such as [colour, brand].
+  attributes: []
   # Your country name, then the ISO code of the holidays that apply there, such as GB, or GB-SCT for a region.
   holiday_calendars: {}
 

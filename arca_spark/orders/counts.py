@@ -7,6 +7,7 @@ import pandas as pd
 from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings, examples
+from arca_spark.orders.former_stock import with_former_stock
 from arca_spark.orders.items import pooled_columns
 from arca_spark.orders.shared_stock import shared_columns
 from arca_spark.runtime.columns import MARKET, SERIES
@@ -34,13 +35,17 @@ def newest_counts(inputs: Inputs, version: date, found: Findings) -> Counts:
     """
     is_current = version >= inputs.next_version
     until = version + LONGEST_LAG if is_current else version - timedelta(1)
-    rows = inputs.frames["stock"].where((F.col("date") <= until) & F.col("on_hand").isNotNull())
+    stock = inputs.by_number.get("stock", inputs.histories["stock"])
+    rows = stock.frame.where((F.col("date") <= until) & F.col("on_hand").isNotNull())
     newest = rows.groupBy(SERIES).agg(F.max(F.struct("date", "on_hand")).alias("newest"))
     pooled = pooled_columns(inputs, found)
     counts = _pooled(to_pandas(newest.select(*SERIES, "newest.date", "newest.on_hand")), pooled)
     named = [name for name in MARKET if any(table[name].notna().any() for table in inputs.supply_chain.values())]
     shared = shared_columns(counts, inputs.stock_is_shared, named, found)
     counts = _pooled(counts, shared)
+    pooled = [name for name in MARKET if name in (*pooled, *shared)]
+    if inputs.renumbering and len(counts):
+        counts = with_former_stock(counts, inputs, pooled, version, found)
 
     if len(newer := counts[counts["date"] >= version]):
         found.warn(
@@ -53,7 +58,7 @@ def newest_counts(inputs: Inputs, version: date, found: Findings) -> Counts:
             f"stock has counts up to {last}, which is newer than the sales. Those after {until} were not used for the "
             f"orders of {version}. Correct their date, or give --version {last + timedelta(1)}."
         )
-    return Counts(counts, [name for name in MARKET if name in (*pooled, *shared)])
+    return Counts(counts, pooled)
 
 
 def _pooled(counts: pd.DataFrame, columns: list[str]) -> pd.DataFrame:

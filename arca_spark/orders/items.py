@@ -8,6 +8,7 @@ from datetime import date
 import pandas as pd
 
 from arca_spark.errors import Findings, InputError, examples
+from arca_spark.orders.former_stock import RECEIVED
 from arca_spark.orders.position import Item
 from arca_spark.orders.terms import Place, Supply
 from arca_spark.runtime.columns import MARKET, SERIES
@@ -54,7 +55,8 @@ class Items:
         # What is left of an ended product has no forecast, and is overstock all the same.
         ended = {place for place in others if (self._end_date(place) or version) < version and self.supply.at(place)}
         self.left_out += [(place, NO_FORECAST) for place in sorted(others - ended) if self.supply.at(place)]
-        deliveries = self._deliveries(forecast | others)
+        received = {line for lines in counts.get(RECEIVED, []) for line in lines}
+        deliveries = self._deliveries(forecast | others, received)
         items = []
         self.left_out += [(place, NO_STOCK) for place in sorted(forecast - counted.keys())]
         for item in self.with_terms(forecast | ended):
@@ -79,8 +81,8 @@ class Items:
         day = self.products[place.asin]["end_date"]
         return None if pd.isna(day) else date.fromisoformat(str(day)[:10])
 
-    def _deliveries(self, places: set[Place]) -> dict[Place, tuple[tuple[date, float], ...]]:
-        """A line that names no market goes to the product's one place."""
+    def _deliveries(self, places: set[Place], received: set[int]) -> dict[Place, tuple[tuple[date, float], ...]]:
+        """A line that names no market goes to the product's one place. The `received` lines are in a count."""
         if self.open_orders is None:
             return {}
         places_by_asin: dict[str, list[Place]] = defaultdict(list)
@@ -88,7 +90,7 @@ class Items:
             places_by_asin[place.asin].append(place)
         lines: dict[Place, list[tuple[date, float]]] = defaultdict(list)
         unclear = []
-        for line in self.open_orders.itertuples(index=False):
+        for line in self.open_orders.itertuples():
             named = {name: getattr(line, name) for name in MARKET if name not in self.pooled}
             named = {name: value for name, value in named.items() if pd.notna(value)}
             if len(named) == len(MARKET):
@@ -97,7 +99,7 @@ class Items:
                 fitting = [place for place in places_by_asin[line.asin] if named.items() <= place._asdict().items()]
             if len(fitting) > 1:
                 unclear.append(line.asin)
-            elif fitting:
+            elif fitting and line.Index not in received:
                 lines[fitting[0]].append((line.date, line.units))
         if unclear:
             raise InputError(

@@ -3,11 +3,13 @@
 from datetime import date
 
 from arca_spark.errors import InputError
+from arca_spark.evaluation.renumbered import under_newest_numbers
 from arca_spark.evaluation.versions import check_whole_periods, scored_windows
 from arca_spark.forecasters.accessories.forecaster import Accessories
 from arca_spark.forecasters.accessories.scoring import scoring
 from arca_spark.pipelines.backtest import staged_scores, versions_in_words
 from arca_spark.pipelines.job import Outcome, Request, open_forecaster_job, ready_forecaster
+from arca_spark.runtime.columns import VERSION_SERIES
 from arca_spark.settings.models import QuantileSettings
 from arca_spark.tables.publish.output import Output
 
@@ -25,8 +27,10 @@ def run_accuracy(folder: str, request: Request) -> Outcome:
         windows = scored_windows(job.settings.backtest, max(horizons.values()), job.found, calendars.values())
         # Published forecasts have no baselines, and only the default quantiles are in every version.
         how = scoring([], windows, QuantileSettings().columns)
-        forecasts = job.output.read("forecasts", versions)
+        renumbering = forecaster.inputs.renumbering
+        forecasts = under_newest_numbers(job.output.read("forecasts", versions), [*VERSION_SERIES, "date"], renumbering)
         totals = job.output.read("forecast_totals", versions)
+        totals = under_newest_numbers(totals, [*VERSION_SERIES, "days"], renumbering)
         with job.progress.stage("Scoring"):
             scores = forecaster.score_forecasts(forecasts, totals, horizons, how, job.bench)
             described = forecaster.describe_backtest(staged_scores(job, "accuracy", scores))

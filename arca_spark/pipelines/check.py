@@ -43,9 +43,9 @@ def run_check(folder: str, settings: Settings, progress: Progress, version: date
         ready.remove("forecast")
     for_accessories = "compatibility" in present or not present & {"signals", "retail", "aggregates"} or not ready
     required = _COMMANDS["forecast" if for_accessories else ready[0]].required
-    with checked_input(
-        folder, settings, progress, schemas.Needs(required, tuple(schemas.TABLES), for_accessories)
-    ) as inputs:
+    attributes = tuple(settings.features.attributes) if for_accessories else ()
+    needs = schemas.Needs(required, tuple(schemas.TABLES), for_accessories, attributes=attributes)
+    with checked_input(folder, settings, progress, needs) as inputs:
         found = Findings(warnings=list(inputs.warnings))
         verdict = f"The tables of {', '.join(f'arca {name}' for name in ready)} are there."
         if for_accessories:

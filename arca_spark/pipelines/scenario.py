@@ -26,7 +26,7 @@ from arca_spark.scenario.cautions import check_prices, check_promotions
 from arca_spark.scenario.edits import ScenarioEdits
 from arca_spark.scenario.file import Scenario
 from arca_spark.scenario.override import overridden
-from arca_spark.scenario.selection import select
+from arca_spark.scenario.selection import select, with_newest_numbers
 from arca_spark.settings import Settings
 from arca_spark.settings.loading import changed
 from arca_spark.spark.portable import to_pandas
@@ -51,7 +51,8 @@ def run_scenario(folder: str, request: Request, scenario: Scenario, file: str, v
         manifest, last = job.output.manifest("forecasts", version), version + timedelta(job.settings.horizon - 1)
         with job.progress.stage("Finding what the changes select"):
             grid = Grid(inputs, [version], job.settings.horizon, job.settings.features, Edits(), Findings())
-            edits = ScenarioEdits(select(scenario.changes, _series(grid), (version, last), file))
+            meant = with_newest_numbers(scenario.changes, inputs.renumbering, file, job.found)
+            edits = ScenarioEdits(select(meant, _series(grid), (version, last), file))
             check_promotions(grid, edits.selected, job.found)
             check_prices(grid, edits, job.found)
             planned = replace(inputs, events=edits.events(inputs.events, inputs.countries))

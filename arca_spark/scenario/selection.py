@@ -13,6 +13,7 @@ from arca_spark.features.days import MarketDays
 from arca_spark.runtime.columns import SERIES
 from arca_spark.runtime.day_numbers import day_number
 from arca_spark.scenario.file import SELECTORS, Change
+from arca_spark.tables.renumbering import Renumbering
 
 _KIND = {"device_forecast": "device", "attach_rate": "accessory"}
 _IGNORING_CASE = ("country", "channel")
@@ -54,6 +55,21 @@ class Selected:
             "For": "; ".join(", ".join(names) for name in SELECTORS if (names := getattr(change, name))) or "All",
             "Days": f"{self.first} to {self.last}",
         }
+
+
+def with_newest_numbers(changes: list[Change], renumbering: Renumbering, file: str, found: Findings) -> list[Change]:
+    """A change that names a former number is meant for the product, which is forecast under its newest number."""
+    renamed = []
+    for number, change in enumerate(changes, 1):
+        asins = change.asin or []
+        for former in (asin for asin in asins if asin in renumbering.newest):
+            found.warn(
+                f"{file}, change {number}, asin: {former!r} is a former number of {renumbering.current(former)!r}, "
+                "so the change applies to that product."
+            )
+        newest = list(dict.fromkeys(map(renumbering.current, asins)))
+        renamed.append(change.model_copy(update={"asin": newest or None}))
+    return renamed
 
 
 def select(changes: list[Change], series: pd.DataFrame, days: tuple[date, date], file: str) -> list[Selected]:

@@ -1,5 +1,7 @@
 """The settings of the features table."""
 
+from typing import Annotated
+
 from pydantic import Field
 
 from arca_spark.settings.section import Section
@@ -14,5 +16,7 @@ class FeatureSettings(Section):
     """Earlier days that are read only to know each product's level when the training days begin."""
     on_sale_discount: float = Field(default=0.05, gt=0, lt=1)
     """A product is on sale when its discount is at least this."""
+    attributes: list[Annotated[str, Field(min_length=1)]] = []
+    """Further columns of the products table to learn from, such as [colour, brand]."""
     holiday_calendars: dict[str, str] = {}
     """Your country name, then the ISO code of the holidays that apply there, such as GB, or GB-SCT for a region."""

@@ -16,6 +16,7 @@ from arca_spark.runtime.periods import Calendar, Days
 from arca_spark.spark.frames import local_frame
 from arca_spark.spark.portable import release
 from arca_spark.tables.lines import Lines
+from arca_spark.tables.renumbering import Renumbering
 from arca_spark.tables.reversed_orders import CORRECTIONS, ReversedOrders
 
 # A country and a channel.
@@ -76,6 +77,10 @@ class Inputs:
     stock_counted_by: list[str] = field(default_factory=list)
     # The setting input.tables.stock.shared.
     stock_is_shared: bool | None = None
+    # Every table has a renumbered product under its newest number. Stock is counted for each number, though, so
+    # `by_number` has stock and sales as they were before that.
+    renumbering: Renumbering = field(default_factory=Renumbering)
+    by_number: dict[str, Lines] = field(default_factory=dict)
     cached: list[DataFrame] = field(default_factory=list)
 
     @property

@@ -33,6 +33,11 @@ def _optional(name: str, kind: Kind) -> Field:
     return Field(name, kind, required=False, gaps=True)
 
 
+def attribute_field(attribute: str) -> str:
+    """Our name for the column of an attribute, which cannot clash with another of ours."""
+    return f"{attribute} (attribute)"
+
+
 @dataclass(frozen=True)
 class Table:
     name: str
@@ -42,6 +47,13 @@ class Table:
     measure: str | None = None
     # An optional column of units that are taken off each row's quantity as the table is read.
     deduction: str | None = None
+    # Further columns that the setting features.attributes names. Each has a field, called as `attribute_field` says.
+    attributes: tuple[str, ...] = ()
+
+    def with_attributes(self, names: tuple[str, ...]) -> "Table":
+        distinct = tuple({plain(name): name for name in names}.values())
+        fields = (_optional(attribute_field(name), "text") for name in distinct)
+        return replace(self, fields=(*self.fields, *fields), attributes=distinct)
 
     @property
     def quantity(self) -> str | None:
@@ -77,6 +89,7 @@ _PRODUCT = (
     _optional("launch_date", "date"),
     _optional("end_date", "date"),
     _optional("like_asin", "id"),
+    _optional("replaces", "id"),
 )
 _VALUE = Field("value", "number", gaps=True)
 _PROMOTION = (
@@ -153,11 +166,14 @@ class Needs:
     # Whether accessories are to be forecast, so that there must be some.
     accessories: bool = False
     reach: Reach | None = None
+    # The further columns of products to read.
+    attributes: tuple[str, ...] = ()
 
     @property
     def tables(self) -> dict[str, Table]:
         names = (*self.required, *self.optional)
-        return {name: replace(table, required=name in self.required) for name, table in TABLES.items() if name in names}
+        tables = TABLES | {"products": TABLES["products"].with_attributes(self.attributes)}
+        return {name: replace(table, required=name in self.required) for name, table in tables.items() if name in names}
 
 
 _BESIDE_SALES = (*PLANS, "stock", "events")

@@ -28,7 +28,8 @@ FEWEST_DAYS_KEPT = 365
 
 
 def accessory_needs(settings: Settings) -> Needs:
-    return ACCESSORIES_AND_SIGNALS if settings.devices.use_for_accessories else ACCESSORIES
+    needs = ACCESSORIES_AND_SIGNALS if settings.devices.use_for_accessories else ACCESSORIES
+    return replace(needs, attributes=tuple(settings.features.attributes))
 
 
 def forecast_needs(settings: Settings, version: date | None) -> Needs:

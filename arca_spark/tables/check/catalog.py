@@ -1,40 +1,68 @@
 """Checks the product-sized tables, which are small enough for the driver."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import pandas as pd
 
 from arca_spark.errors import Findings, examples
+from arca_spark.tables.check.chains import check_former_numbers, checked_chains, named_as_former
 from arca_spark.tables.check.identifiers import check_product_ids
+from arca_spark.tables.check.renumbered_catalog import renumbered_compatibility, renumbered_products
 from arca_spark.tables.parse.parsing import SurveyedTable
-from arca_spark.tables.schemas import TABLES, UNNAMED
+from arca_spark.tables.renumbering import Renumbering
+from arca_spark.tables.schemas import TABLES, UNNAMED, Needs
 
 KINDS = {"device": "device", "devices": "device", "accessory": "accessory", "accessories": "accessory"}
+
+
+@dataclass(frozen=True)
+class Catalog:
+    """`tables` has events, products and compatibility, each empty if it was not read.
+
+    In those, a renumbered product is under its newest number. `listed` has the products as the user listed them.
+    """
+
+    tables: dict[str, pd.DataFrame]
+    listed: pd.DataFrame
+    renumbering: Renumbering
 
 
 def checked_catalog(
     typed: Mapping[str, pd.DataFrame],
     tables: Mapping[str, SurveyedTable],
     ids: Mapping[str, str],
-    for_accessories: bool,
+    needs: Needs,
     found: Findings,
-) -> dict[str, pd.DataFrame]:
-    """Events, products and compatibility, each empty if it was not read. `ids` has each identifier's one spelling."""
+) -> Catalog:
+    """`ids` has each identifier's one spelling."""
+    if needs.attributes and "products" not in typed and not found.problems:
+        found.problem(
+            f"Setting features.attributes names {examples(needs.attributes)}, and there is no products table with "
+            "rows. Add one that has those columns, or empty the setting."
+        )
     small = {}
     for name in ("events", "products", "compatibility"):
-        columns = [field.name for field in TABLES[name].fields]
+        columns = [field.name for field in TABLES[name].fields if field.name != "replaces"]
         small[name] = typed[name] if name in typed else pd.DataFrame(columns=columns)
+    listed, renumbering = small["products"], Renumbering()
     if "events" in typed:
         small["events"] = checked_events(small["events"], tables["events"].label, found)
     if "products" in typed:
-        small["products"] = products = checked_products(small["products"], tables["products"].label, found)
-        if for_accessories:
+        listed = checked_products(listed, tables["products"].label, found)
+        renumbering = checked_chains(listed, tables["products"].label, found)
+        # A command that reads only some of the history cannot tell that a number is unknown.
+        if {"sales", "stock"} <= needs.tables.keys():
+            check_former_numbers(listed, tables, found)
+        small["products"] = products = renumbered_products(listed, renumbering).drop(columns="replaces")
+        if needs.accessories:
             require_kind(products, "accessory", tables["products"].label, found)
-        check_product_ids(tables, ids, found)
+        check_product_ids(tables, ids, found, named_as_former(listed))
         if "compatibility" in typed:
             label = tables["compatibility"].label
-            small["compatibility"] = checked_compatibility(small["compatibility"], products, label, found)
-        elif for_accessories and (products["kind"] == "device").any():
+            pairs = renumbered_compatibility(small["compatibility"], renumbering)
+            small["compatibility"] = checked_compatibility(pairs, products, label, found)
+        elif needs.accessories and (products["kind"] == "device").any():
             found.warn(
                 "No compatibility table says which accessories fit the devices, so the direct model works alone."
             )
@@ -44,7 +72,7 @@ def checked_catalog(
         small["compatibility"] = small["compatibility"][:0]
         if idle := [tables[name].label for name in ("compatibility", "device_forecasts") if name in tables]:
             found.warn(f"Without a products table every product is an accessory, so {examples(idle)} had no effect.")
-    return small
+    return Catalog(small, listed, renumbering)
 
 
 def _products_of(asins: set[str]) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from arca_spark.runtime.periods import Calendar, Days
 from arca_spark.settings.input import InputSettings
 from arca_spark.spark.pieces import on_driver
 from arca_spark.spark.portable import release
+from arca_spark.tables.check.attributes import with_attributes
 from arca_spark.tables.check.bookings import make_units_sold
 from arca_spark.tables.check.catalog import checked_catalog
 from arca_spark.tables.check.dated import DatedTable, outside_markets
@@ -19,10 +20,12 @@ from arca_spark.tables.check.identifiers import default_places, spellings_of
 from arca_spark.tables.check.merging import SIGNED, one_row_per_key
 from arca_spark.tables.check.overlaps import drop_copies
 from arca_spark.tables.check.plans import Trade, checked_plan, retail_trade
+from arca_spark.tables.check.renumbered_catalog import renumbered_supply_chain
+from arca_spark.tables.check.renumbered_lines import merge_numbers
 from arca_spark.tables.check.sales import checked_sales
 from arca_spark.tables.check.spreading import at_period_start, in_each_market, with_periods, without_days
 from arca_spark.tables.check.stock_levels import make_stock_levels, stock_out_fingerprint
-from arca_spark.tables.check.summaries import dated_summary, small_summary
+from arca_spark.tables.check.summaries import dated_summary, products_summary, small_summary
 from arca_spark.tables.check.supply_chain import checked_supply_chain, stock_counted_by
 from arca_spark.tables.check.tally import key_of, tally
 from arca_spark.tables.check.totals import drop_total_markets, drop_total_products
@@ -75,9 +78,10 @@ def _checked(
     places, countries = default_places(tables, spellings, settings, found)
     conventions = {name: parser.conventions(spellings, places[name]) for name, parser in parsers.items()}
     typed = _small_tables({name: table for name, table in tables.items() if not table.table.measure}, conventions)
-    small = checked_catalog(typed, tables, spellings["asin"], needs.accessories, found)
+    catalog = checked_catalog(typed, tables, spellings["asin"], needs, found)
+    renumbering = catalog.renumbering
     supply_chain = checked_supply_chain(typed, tables, spellings, settings, found)
-    small |= supply_chain
+    small = catalog.tables | supply_chain
     found.raise_problems()
 
     inputs = Inputs(
@@ -92,24 +96,32 @@ def _checked(
         countries=countries,
         summaries={},
         warnings=found.warnings,
-        supply_chain=supply_chain,
+        supply_chain=renumbered_supply_chain(supply_chain, renumbering),
         stock_counted_by=stock_counted_by(tables, settings),
         stock_is_shared=table_settings(settings, TABLES["stock"]).shared,
+        renumbering=renumbering,
         cached=held,
     )
-    lines = sharded({name: table for name, table in tables.items() if table.table.measure}, conventions, held)
+    large = {name: table for name, table in tables.items() if table.table.measure}
+    lines = sharded(large, conventions, renumbering, held)
     dated = _counted(lines, parsers, settings, found)
     for name, table in tables.items():
-        inputs.summaries[name] = dated_summary(dated[name]) if name in dated else small_summary(table, small[name])
+        if name == "products":
+            inputs.summaries[name] = products_summary(table, catalog.listed, renumbering)
+        else:
+            inputs.summaries[name] = dated_summary(dated[name]) if name in dated else small_summary(table, small[name])
     for each in dated.values():
         drop_copies(each)
     if "stock" in dated:
         make_stock_levels(dated["stock"])
-        inputs.summaries["stock"] = replace(inputs.summaries["stock"], stock_outs=stock_out_fingerprint(dated["stock"]))
+        stock_outs = stock_out_fingerprint(dated["stock"], renumbering)
+        inputs.summaries["stock"] = replace(inputs.summaries["stock"], stock_outs=stock_outs)
     if "sales" in dated:
         make_units_sold(dated["sales"])
         _drop_totals(inputs, dated)
     _add_dated(inputs, dated)
+    if renumbering:
+        merge_numbers(inputs, catalog.listed)
     found.raise_problems()
     return inputs
 
@@ -120,10 +132,11 @@ def _small_tables(
     """Brings the tables that have a few rows for each product to the driver."""
     parts = [(name, *each) for name in tables for each in zip(tables[name].parts, conventions[name], strict=True)]
     pieces: dict[str, list[pd.DataFrame]] = {name: [] for name in tables}
-    for (name, _, own), cells in zip(parts, on_driver([part.cells for _, part, _ in parts]), strict=True):
+    for (name, part, own), cells in zip(parts, on_driver([part.cells for _, part, _ in parts]), strict=True):
         # Only open orders need their files, in order to find copies.
         unused = [] if name == "open_orders" else [FILE]
-        pieces[name] += [readable(own.typed(each).drop(columns=unused)) for each in cells if len(each)]
+        typed = [readable(own.typed(each).drop(columns=unused)) for each in cells if len(each)]
+        pieces[name] += [with_attributes(each, part.table, part.raw.header.names) for each in typed]
     return {name: pd.concat(own, ignore_index=True) for name, own in pieces.items()}
 
 
@@ -162,7 +175,8 @@ def _add_dated(inputs: Inputs, dated: dict[str, DatedTable]) -> None:
     """Sales come first, because the other tables take their markets and periods from them."""
     trade = None
     if "sales" in dated:
-        sales = checked_sales(dated["sales"])
+        sales = checked_sales(dated["sales"], inputs.renumbering)
+        inputs.by_number["sales"] = sales.by_number
         inputs.histories["sales"] = sales.rows
         inputs.days["sales"] = sales.starts
         inputs.sales_end = sales.end

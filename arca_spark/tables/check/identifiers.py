@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from arca_spark.errors import Findings, examples
 from arca_spark.runtime.columns import MARKET
@@ -125,13 +125,18 @@ def default_places(
     return places, sorted(countries)
 
 
-def check_product_ids(tables: Mapping[str, SurveyedTable], ids: Mapping[str, str], found: Findings) -> None:
-    """Holds all identifiers against those of products, or of sales where there is no such table."""
+def check_product_ids(
+    tables: Mapping[str, SurveyedTable], ids: Mapping[str, str], found: Findings, former: Collection[str] = ()
+) -> None:
+    """Holds all identifiers against those of products, or of sales where there is no such table.
+
+    The `former` numbers of products are known too. The column that names them has a check of its own.
+    """
     listing = "products" if "products" in tables else "sales"
-    known = {ids.get(asin, asin) for asin in tables[listing].counts("asin")}
+    known = {ids.get(asin, asin) for asin in tables[listing].counts("asin")} | set(former)
     by_skeleton = {_skeleton(asin): asin for asin in sorted(known)}
     for name, table in tables.items():
-        for column in table.table.named("id"):
+        for column in (each for each in table.table.named("id") if each != "replaces"):
             counts = table.counts(column)
             unknown = {asin for asin in counts if ids.get(asin, asin) not in known} - set(SPREADSHEET_ERRORS)
             twins = sorted(asin for asin in unknown if _skeleton(asin) in by_skeleton)

@@ -10,11 +10,13 @@ from arca_spark.tables.check.dated import DatedTable, market_names
 from arca_spark.tables.check.grain import DAILY, Dating, coarse_stretch
 from arca_spark.tables.check.last_period import why_partial
 from arca_spark.tables.check.merging import one_row_per_key
+from arca_spark.tables.check.renumbered_lines import renamed
 from arca_spark.tables.check.reversals import reversed_orders
 from arca_spark.tables.check.spreading import at_period_start, with_periods
 from arca_spark.tables.check.tally import Group
 from arca_spark.tables.inputs import Market
 from arca_spark.tables.lines import Lines
+from arca_spark.tables.renumbering import Renumbering
 from arca_spark.tables.reversed_orders import ReversedOrders
 
 # Three dates can be a week apart by chance.
@@ -31,23 +33,28 @@ class Sales:
     starts: list[date]
     end: date
     reversed_orders: ReversedOrders
+    # The rows before the numbers of renumbered products were merged.
+    by_number: Lines
 
 
-def checked_sales(table: DatedTable) -> Sales:
+def checked_sales(table: DatedTable, renumbering: Renumbering) -> Sales:
     datings = _datings(table)
     dates = _whole_periods(table, datings)
     calendars = {group: datings[group].calendar for group in dates}
     lines = table.lines.between(date.min, table.own.through) if table.own.through else table.lines
     lines = with_periods(lines, calendars, dates).then(at_period_start)
     repeated = table.counted.total("repeated") > 0 or not all(datings[group].fits(dates[group]) for group in dates)
-    rows = lines.then(one_row_per_key, "sales", repeated)
+    rows = by_number = lines.then(one_row_per_key, "sales", repeated)
+    if renumbering:
+        lines = lines.then(renamed, renumbering)
+        rows = lines.then(one_row_per_key, "sales", True)
 
     labels = {(calendars[group], day) for group, days in dates.items() for day in days}
     starts = sorted({calendar.floor(day) for calendar, day in labels})
     end = max(calendars[group].floor(days[-1], 1) for group, days in dates.items()) - DAY
     _report_lone_last_day(table, starts, {dating.calendar.grain for dating in datings.values()})
     by_market = {group[:2]: datings[group] for group in dates}
-    return Sales(rows, by_market, starts, end, reversed_orders(table, lines))
+    return Sales(rows, by_market, starts, end, reversed_orders(table, lines), by_number)
 
 
 def _datings(table: DatedTable) -> dict[Group, Dating]:

@@ -7,10 +7,12 @@ from arca_spark.errors import examples
 from arca_spark.runtime.columns import SERIES
 from arca_spark.runtime.keyed import Keyed
 from arca_spark.tables.check.dated import DatedTable
+from arca_spark.tables.check.renumbered_lines import merged
 from arca_spark.tables.check.tally import key_of, line_hashes
 from arca_spark.tables.meaning.headings import Role
 from arca_spark.tables.meaning.review import in_units
 from arca_spark.tables.read.cells import BIN, FILE, TIME
+from arca_spark.tables.renumbering import Renumbering
 
 _KEY = key_of("stock")
 
@@ -123,11 +125,12 @@ def _report(table: DatedTable, found: pd.Series) -> None:
         )
 
 
-def stock_out_fingerprint(table: DatedTable) -> str | None:
+def stock_out_fingerprint(table: DatedTable, renumbering: Renumbering) -> str | None:
     """Of all that a forecast takes from stock: the counts of zero, and the counts that end them. None without any."""
     if table.counted.lowest > 0:
         return None
-    return f"{sum(table.lines.gather(stock_out_digest)) % 2**64:016x}"
+    lines = table.lines.then(merged, "stock", renumbering) if renumbering else table.lines
+    return f"{sum(lines.gather(stock_out_digest)) % 2**64:016x}"
 
 
 def stock_out_digest(lines: pd.DataFrame) -> int:

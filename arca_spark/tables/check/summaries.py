@@ -1,15 +1,18 @@
 """What `arca check` and the manifests say of each table that was read."""
 
 import hashlib
+from dataclasses import replace
 
 import pandas as pd
 
 from arca_spark.errors import examples
+from arca_spark.tables.check.chains import chains_in_words
 from arca_spark.tables.check.dated import DatedTable
 from arca_spark.tables.dates import usual_span
 from arca_spark.tables.inputs import TableSummary
 from arca_spark.tables.meaning.review import in_units
 from arca_spark.tables.parse.parsing import SurveyedTable
+from arca_spark.tables.renumbering import Renumbering
 
 
 def dated_summary(table: DatedTable) -> TableSummary:
@@ -25,6 +28,13 @@ def small_summary(table: SurveyedTable, frame: pd.DataFrame) -> TableSummary:
     lines = sorted(repr(row) for row in frame.itertuples(index=False, name=None))
     fingerprint = hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]
     return _summary(table, len(frame), fingerprint, _buying_details(table, frame))
+
+
+def products_summary(table: SurveyedTable, listed: pd.DataFrame, renumbering: Renumbering) -> TableSummary:
+    """Products that name no former number keep the fingerprint that they had before there was such a column."""
+    summary = small_summary(table, listed if renumbering else listed.drop(columns="replaces"))
+    attributes = [f"attributes: {', '.join(table.table.attributes)}"] if table.table.attributes else []
+    return replace(summary, details=[*chains_in_words(renumbering), *attributes, *summary.details])
 
 
 def _buying_details(table: SurveyedTable, frame: pd.DataFrame) -> list[str]:

@@ -18,6 +18,7 @@ from arca_spark.tables.lines import ROWS_PER_PIECE, Arrays, Lines, as_arrays, fr
 from arca_spark.tables.parse.conventions import Conventions
 from arca_spark.tables.parse.parsing import SurveyedTable
 from arca_spark.tables.read.cells import FILE, repeated
+from arca_spark.tables.renumbering import Renumbering
 
 # A market's series stay together in runs of about this many rows. A piece then has few markets, so that what it
 # tells the driver of each stays small, and yet the pieces are of about one size.
@@ -27,17 +28,23 @@ Names = Mapping[str, pd.CategoricalDtype]
 
 
 def sharded(
-    tables: Mapping[str, SurveyedTable], conventions: Mapping[str, list[Conventions]], held: list[DataFrame]
+    tables: Mapping[str, SurveyedTable],
+    conventions: Mapping[str, list[Conventions]],
+    renumbering: Renumbering,
+    held: list[DataFrame],
 ) -> dict[str, Lines]:
     """`conventions` has one for each part of each table. The lines are cached from their first use on, in `held`."""
     if not tables:
         return {}
-    names = _names(tables, conventions)
+    names = _names(tables, conventions, renumbering)
+    # All numbers of a product go to one piece, so that they can be merged there.
+    asins = names["asin"].categories
+    products = asins.get_indexer([renumbering.current(asin) for asin in asins])
     shards = ceil(sum(table.rows for table in tables.values()) / ROWS_PER_PIECE)
     work = []
     for address, (name, table) in enumerate(tables.items()):
         width = ceil(_largest_market(table) / _ROWS_TOGETHER)
-        send = partial(_to_shards, address=address, names=names, width=width, shards=shards)
+        send = partial(_to_shards, address=address, names=names, products=products, width=width, shards=shards)
         for part, own in zip(table.parts, conventions[name], strict=True):
             work.append((part.cells.then(own.typed), send))
     store = cached(notes.rewritten(notes.delivered(notes_about(work), shards), _joined))
@@ -50,9 +57,11 @@ def sharded(
     }
 
 
-def _names(tables: Mapping[str, SurveyedTable], conventions: Mapping[str, list[Conventions]]) -> Names:
+def _names(
+    tables: Mapping[str, SurveyedTable], conventions: Mapping[str, list[Conventions]], renumbering: Renumbering
+) -> Names:
     """All names in each column of text. The tables share them, so that a code means the same in each."""
-    names: dict[str, set[str | None]] = defaultdict(set)
+    names: dict[str, set[str | None]] = defaultdict(set, asin=set(renumbering.chains))
     for name, table in tables.items():
         own = conventions[name][0]
         names[FILE].update(table.counts(FILE))
@@ -75,13 +84,19 @@ def _coded(lines: pd.DataFrame, names: Names) -> dict[str, np.ndarray]:
     return as_arrays(lines.assign(**shared))
 
 
-def _to_shards(lines: pd.DataFrame, address: int, names: Names, width: int, shards: int) -> Iterator[Note]:
-    """Each market's items are dealt into `width` runs, and each run goes to some shard."""
+def _to_shards(
+    lines: pd.DataFrame, address: int, names: Names, products: np.ndarray, width: int, shards: int
+) -> Iterator[Note]:
+    """Each market's items are dealt into `width` runs, and each run goes to some shard.
+
+    `products` has, for the code of each asin, the code of its newest number.
+    """
     arrays = _coded(lines, names)
     if shards == 1:
         yield 0, (address, arrays)
         return
-    run = arrays["asin" if "asin" in arrays else "series"].astype(np.int64) % width
+    items = products[arrays["asin"]] if "asin" in arrays else arrays["series"]
+    run = items.astype(np.int64) % width
     for column in (each for each in MARKET if each in arrays):
         run = run * len(names[column].categories) + arrays[column]
     shard = pd.util.hash_array(run) % np.uint64(shards)

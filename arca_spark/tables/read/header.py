@@ -9,7 +9,7 @@ from arca_spark.errors import InputError, examples
 from arca_spark.settings.input import TableSource
 from arca_spark.tables.dates import is_date
 from arca_spark.tables.meaning.headings import Heading, Role, deduction_heading, heading_of, is_worth_reading
-from arca_spark.tables.schemas import Field, Table, plain
+from arca_spark.tables.schemas import Field, Table, attribute_field, plain
 
 _PRODUCT = "sku item product article material ean upc gtin partnumber stockcode productname itemname uniqueid"
 _ID_ENDINGS = ("", "id", "code", "no", "nr", "nbr", "number")
@@ -127,6 +127,7 @@ class HeaderMatcher:
                     f"Rename yours, or give {self.flag(each.name, close[0] if close else 'NAME')}"
                 )
         problems += self._add_others(found, header, names, file)
+        problems += self._add_attributes(found, header, file)
         if problems:
             raise InputError(*problems)
         return found
@@ -145,15 +146,37 @@ class HeaderMatcher:
         if deduction in self.renamed and self._deduction not in names:
             wanted = self.renamed[str(deduction)]
             problems.append(f"{file}: no column {wanted!r} among {_shown(header)}. Correct {setting}.columns.")
+        present = [*found.positions, *map(attribute_field, self.table.attributes)]
         for index, name in enumerate(names):
             if index in found.positions.values() or index in found.dated or not (name or index in found.kept):
                 continue
             if name == self._deduction:
                 found.others[index] = deduction_heading(header[index], self.table)
                 continue
-            heading = heading_of(header[index], self.table, found.positions.keys())
+            heading = heading_of(header[index], self.table, present)
             if index in found.kept or is_worth_reading(heading, self.table):
                 found.others[index] = heading
+        return problems
+
+    def _add_attributes(self, found: Columns, header: Sequence[str], file: str) -> list[str]:
+        """Notes the columns that features.attributes names, unless they are ours, and returns what is wrong."""
+        problems = []
+        ours = dict(found.positions)
+        for attribute in self.table.attributes:
+            hits = [index for index, cell in enumerate(header) if plain(cell) == plain(attribute)]
+            hits = hits or [index for name, index in ours.items() if plain(name) == plain(attribute)]
+            if not hits:
+                problems.append(
+                    f"{file}: no column {attribute!r} among {list(header)}. Correct features.attributes, or add it."
+                )
+            elif len(hits) > 1:
+                problems.append(f"{file}: the column {attribute!r} appears {len(hits)} times. Keep one.")
+            elif hits[0] not in ours.values():
+                found.positions[attribute_field(attribute)] = hits[0]
+                # The column is in use, so it draws no warning. It may still stand in for one of ours.
+                heading = found.others.get(hits[0])
+                if heading and not (heading.role == Role.NEAR_MISS and heading.is_certain):
+                    del found.others[hits[0]]
         return problems
 
     def _is_share(self, heading: str) -> bool:

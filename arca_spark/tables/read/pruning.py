@@ -47,7 +47,7 @@ def _since(raw: RawTable, first: date) -> RawTable:
         return raw
     day = _day(raw)
     is_recent = day >= (first if "date" in raw.declared else first.isoformat())
-    return replace(raw, frame=raw.frame.where(day.isNull() | is_recent))
+    return replace(raw, frame=raw.frame.where(day.isNull() | is_recent), unpruned=raw.frame)
 
 
 def _day(raw: RawTable) -> Column:

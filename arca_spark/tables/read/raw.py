@@ -52,6 +52,8 @@ class RawTable:
     with_quotes: Callable[[], "RawTable"] | None = None
     # Whether Spark can skip some of the source's rows without reading them.
     is_columnar: bool = False
+    # All of the source's rows, if `frame` skips the old ones.
+    unpruned: DataFrame | None = None
 
     @property
     def can_be_pruned(self) -> bool:

@@ -1,0 +1,110 @@
+"""Checks the column `replaces` of products, and follows it to the chains of numbers that are one product."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from pyspark.sql import functions as F
+
+from arca_spark.errors import EXAMPLES_SHOWN, Findings, examples
+from arca_spark.tables.parse.parsing import SurveyedTable
+from arca_spark.tables.read.cells import MISSING
+from arca_spark.tables.renumbering import Renumbering
+
+
+def checked_chains(products: pd.DataFrame, file: str, found: Findings) -> Renumbering:
+    """The chains of numbers. There are none if the column has a fault, which is reported."""
+    products = products.drop_duplicates("asin")
+    kinds = dict(zip(products["asin"], products["kind"], strict=True))
+    replaces = _former_numbers(products)
+    problems = _faults(replaces, kinds)
+    for problem in problems:
+        found.problem(f"{file}, column replaces: {problem}")
+    if problems:
+        return Renumbering()
+    newest = sorted(replaces.keys() - set(replaces.values()))
+    return Renumbering({asin: _chain_before(asin, replaces) for asin in newest})
+
+
+def named_as_former(products: pd.DataFrame) -> set[str]:
+    """The numbers that the column names, whether or not they make sound chains."""
+    return set(_former_numbers(products).values())
+
+
+def _former_numbers(products: pd.DataFrame) -> dict[str, str]:
+    """The number that each product replaces. A cell such as "-" or "N/A" is empty, unless a product is called so."""
+    placeholders = set(MISSING) - set(products["asin"])
+    named = products[products["replaces"].notna() & ~products["replaces"].isin(placeholders)]
+    return dict(sorted(zip(named["asin"], named["replaces"], strict=True)))
+
+
+def _chain_before(asin: str, replaces: Mapping[str, str]) -> tuple[str, ...]:
+    """The numbers before this one, the latest first. In a circle it stops where it would repeat itself."""
+    chain: list[str] = []
+    while asin in replaces and replaces[asin] not in chain:
+        asin = replaces[asin]
+        chain.append(asin)
+    return tuple(chain)
+
+
+def _faults(replaces: Mapping[str, str], kinds: Mapping[str, str]) -> list[str]:
+    faults = []
+    if own := [asin for asin, former in replaces.items() if asin == former]:
+        faults.append(f"{examples(own)} replaces itself. Give the product's former number, or empty the cell.")
+    links = {asin: former for asin, former in replaces.items() if asin != former}
+    successors: dict[str, list[str]] = {}
+    for asin, former in links.items():
+        successors.setdefault(former, []).append(asin)
+    for former in sorted(each for each in successors if len(successors[each]) > 1)[:EXAMPLES_SHOWN]:
+        faults.append(
+            f"{examples(successors[former])} each replace {former!r}, and only one can inherit its history. If they "
+            "followed each other, let each name the number just before it. For a similar product, use like_asin."
+        )
+    for asin, former in links.items():
+        chain = _chain_before(asin, links)
+        if asin in chain and asin == min(chain):
+            circle = " replaces ".join(map(repr, (asin, *chain)))
+            faults.append(f"{circle}, which is a circle. Empty the cell of the number that came first.")
+        if {kinds[asin], kinds.get(former)} == {"device", "accessory"}:
+            faults.append(
+                f"the {kinds[asin]} {asin!r} replaces the {kinds[former]} {former!r}, but both numbers must be of "
+                "the same product. Correct the number or the kind."
+            )
+    return faults
+
+
+def check_former_numbers(products: pd.DataFrame, tables: Mapping[str, SurveyedTable], found: Findings) -> None:
+    """A former number must be in products or in a table with dates. Users often delete its row of products."""
+    unknown = named_as_former(products) - set(products["asin"])
+    dated = [table for table in tables.values() if table.table.measure and table.table.named("id")]
+    for table in dated:
+        unknown -= table.counts("asin").keys()
+    for table in dated:
+        unknown -= _in_skipped_rows(table, unknown)
+    if unknown:
+        successors = products.loc[products["replaces"].isin(unknown), "asin"]
+        found.problem(
+            f"{tables['products'].label}, column replaces: {examples(unknown)}, named by {examples(successors)}, is "
+            "neither in products nor in sales. Write the former number as sales does, with its leading zeros and "
+            "case, or empty the cell."
+        )
+
+
+def _in_skipped_rows(table: SurveyedTable, numbers: set[str]) -> set[str]:
+    """Those of the numbers that occur in the rows that were too old to be read."""
+    seen: set[str] = set()
+    for raw in (part.raw for part in table.parts):
+        if numbers and raw.unpruned is not None:
+            asin = F.trim(F.col(f"c{raw.header.arrangement.positions['asin']}"))
+            rows = raw.unpruned.where(asin.isin(sorted(numbers))).select(asin).distinct()
+            seen.update(row[0] for row in rows.collect())
+    return seen
+
+
+def chains_in_words(renumbering: Renumbering) -> list[str]:
+    """What `arca check` says was merged."""
+    chains = [" → ".join([*reversed(chain), newest]) for newest, chain in renumbering.chains.items()]
+    if not chains:
+        return []
+    more = f" and {len(chains) - EXAMPLES_SHOWN:,} more" if len(chains) > EXAMPLES_SHOWN else ""
+    shown = ", ".join(chains[:EXAMPLES_SHOWN])
+    return [f"{len(renumbering.newest):,} former number(s) merged into the newest: {shown}{more}"]
