@@ -51,8 +51,8 @@ def checked_catalog(
     if "products" in typed:
         listed = checked_products(listed, tables["products"].label, found)
         renumbering = checked_chains(listed, tables["products"].label, found)
-        # A command that reads only some of the history cannot tell that a number is unknown.
-        if {"sales", "stock"} <= needs.tables.keys():
+        # A former number may occur only in sales or stock, so a run that lacks those cannot call it unknown.
+        if "sales" in tables and "stock" in needs.tables:
             check_former_numbers(listed, tables, found)
         small["products"] = products = renumbered_products(listed, renumbering).drop(columns="replaces")
         if needs.accessories:
