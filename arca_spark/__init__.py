@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from arca_spark.errors import InputError, RunError
     from arca_spark.settings import Settings, load_settings
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "Forecast",
     "InputError",

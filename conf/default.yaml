@@ -84,12 +84,14 @@ model:
   direct:
     # One model per program or device_type. market is one for the whole pool.
     level: "market"
-    # Boosting rounds. The anchored recipe takes at most one for every ten days of history. 0 switches it off.
+    # Boosting rounds. The anchored recipe takes at most one for every ten days of history. 0 switches XGBoost off.
     rounds: 150
     # The depth of each tree.
     depth: 5
     # The step of each round.
     learning_rate: 0.08
+  # A Chronos model to join the direct forecast: its Hugging Face name, such as amazon/chronos-2, or a folder.
+  pretrained: null
   # About the most series that are trained together. A pool holds whole programs, in all their markets.
   pool_size: 600
   # The job fails if groups whose model failed hold more than this share of recent units.

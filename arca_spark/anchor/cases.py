@@ -114,7 +114,7 @@ class Past:
             return Cases(panel, series, series, day)
         span = ORIGIN_STEP if whole_weeks and panel.is_daily else 1
         draws = min(most, MOST_ORIGINS_PER_DAY * len(day)) // span
-        drawn = _spread_evenly(0.5 ** ((panel.now - day) / RECENCY_HALF_LIFE), draws)
+        drawn = spread_evenly(0.5 ** ((panel.now - day) / RECENCY_HALF_LIFE), draws)
         series, day = series[drawn], day[drawn]
         # An origin must be within reach, and no earlier than the first at which the series was ready.
         earliest = np.maximum(self.ready.argmax(1)[series], np.searchsorted(panel.origins, day - leads, "right"))
@@ -158,7 +158,7 @@ class Past:
         return Cases(panel, *np.unravel_index(keys[np.diff(keys, prepend=-1) > 0], shape))
 
 
-def _spread_evenly(chance: np.ndarray, count: int) -> np.ndarray:
+def spread_evenly(chance: np.ndarray, count: int) -> np.ndarray:
     """`count` places, each about as often as its chance says. Unlike a random draw, it repeats none without need."""
     totals = np.cumsum(chance)
     return np.searchsorted(totals, (np.arange(count) + 0.5) * totals[-1] / max(count, 1))

@@ -26,6 +26,10 @@ class HistoryConstants:
     stock_out_orders: float | None = 25
     # A shorter silence may be a weekend.
     stock_out_days: int = 3
+    # Whether a one-off bulk sale is taken out whole, and not only trimmed.
+    removes_one_offs: bool = True
+    # Whether a long silence that comes back every year is taken for an off-season.
+    knows_off_seasons: bool = True
 
 
 @dataclass(frozen=True)
@@ -70,10 +74,9 @@ class LevelConstants:
     # The level is the mean over these three memories.
     half_lives: tuple[float, float, float] = (5, 18, 63)
     year_half_life: float = 150
-    # A product that has gone quiet keeps this share of its year's level, so that it can come back.
-    dormant_share: float = 0.02
-    # A history that begins with the first sale begins with an order for certain, which flatters a slow seller.
-    first_order_discount: float = 0.9
+    # These two belong to the rules in retired.py, and are zero for new models.
+    dormant_share: float = 0
+    first_order_discount: float = 0
     # A group's last days count half against its members' levels when they hold this many orders.
     swing_half_life: float = 4
     swing_prior_orders: float = 10
@@ -89,6 +92,8 @@ class LevelConstants:
     launch_days: int = 28
     # Whether the trees' corrections leave alone what a launch's level has borrowed.
     spares_borrowed: bool = True
+    # Whether a launch's size is learned from earlier launches, where there are any.
+    learns_launch_sizes: bool = True
 
 
 @dataclass(frozen=True)
@@ -125,6 +130,8 @@ class TrendConstants:
     first_season_days: tuple[int, int] | None = (182, 365)
     # Such a rise is expected to be over after this many days.
     first_season_lasts: int = 91
+    # Whether curves by age, and growth that has lasted for months, are learned.
+    learns_life_cycles: bool = True
 
 
 @dataclass(frozen=True)
@@ -143,6 +150,8 @@ class DeviceConstants:
     plausible_rate: float = 1.0
     # Devices may multiply an accessory's own level by this much before that limit applies.
     free_growth: float = 4
+    # Whether the attach rate's own season allows for the part of the devices' season that the lift already has.
+    nets_followed_season: bool = True
 
 
 @dataclass(frozen=True)

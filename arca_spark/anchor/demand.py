@@ -1,6 +1,5 @@
 """Expected units as level × season × lift × trend, for devices and accessories alike."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,80 +7,19 @@ import numpy as np
 from arca_spark.anchor.axes import ByCase, BySeries, BySeriesDay, BySeriesOrigin, Predictors
 from arca_spark.anchor.cases import Cases, Past
 from arca_spark.anchor.changes import weekday_changes
-from arca_spark.anchor.constants import Constants
-from arca_spark.anchor.history import History
+from arca_spark.anchor.growth import daily_drift, damped_days
+from arca_spark.anchor.launches import Launches
 from arca_spark.anchor.level import Level
-from arca_spark.anchor.lift import Lift, fit_lift
-from arca_spark.anchor.occasions import Occasions, occasions
-from arca_spark.anchor.offers import Drivers, Offer, offers, regular_cut
-from arca_spark.anchor.panel import Panel
-from arca_spark.anchor.season import OtherYears, Season, fit_season
+from arca_spark.anchor.lifted import Circumstances, Lifted, fit_lifted
+from arca_spark.anchor.offers import Offer, regular_cut
+from arca_spark.anchor.season import Season, fit_season
 from arca_spark.anchor.signals import Signals, level_signals
-from arca_spark.anchor.windows import fading_ratio, fading_sums
+from arca_spark.anchor.windows import fading_ratio, fading_sums, mean_ahead
 from arca_spark.learning.spread import Noise
 from arca_spark.runtime.arrays import group_totals, ratio
-from arca_spark.runtime.columns import ORIGIN_STEP
 
 # A series teaches from an origin once it has been seen for this many days.
 READY_DAYS = 7
-
-
-@dataclass(frozen=True)
-class Circumstances:
-    """What is known of a panel before anything is learned. `drivers` has each period's mean of `daily_drivers`."""
-
-    constants: Constants
-    history: History
-    calendar: Occasions
-    daily_drivers: Drivers
-    drivers: Drivers
-    # The log season of an accessory's devices.
-    device_season: BySeriesDay
-
-
-def circumstances(
-    panel: Panel, constants: Constants, strengths: dict[str, float], more: Drivers, device_season: BySeriesDay
-) -> Circumstances:
-    """`strengths` has each kind of promotion's usual value. `more` adds to the drivers that all products have."""
-    daily = offers(panel, constants.prices, strengths) | more
-    by_period = {name: panel.by_period(values) for name, values in daily.items()}
-    return Circumstances(
-        constants, History(panel, constants.history), occasions(panel), daily, by_period, panel.by_period(device_season)
-    )
-
-
-class Lifted:
-    """The circumstances with a lift applied: what it explains of each day, and what it leaves for a season."""
-
-    def __init__(self, known: Circumstances, lift: Lift) -> None:
-        lift.check()
-        self.known = known
-        self.lift = lift
-        panel = known.history.panel
-        slopes = lift.slopes(list(known.drivers), panel)
-        self.slopes: dict[str, BySeries] = dict(zip(known.drivers, slopes.T, strict=True))
-        self.log_calendar = lift.of_calendar(known.calendar, panel)
-        self.log_drivers = self.effect_of(known.drivers)
-
-    def effect_of(self, drivers: Drivers) -> BySeriesDay:
-        """The log lift of some of the drivers."""
-        effects = (self.slopes[name][:, None] * values for name, values in drivers.items())
-        return sum(effects, np.zeros(self.log_calendar.shape))
-
-    @cached_property
-    def years(self) -> OtherYears:
-        history = self.known.history
-        exposure = np.exp(self.log_calendar + self.log_drivers) * history.usable
-        local = history.local_mean(history.sold, exposure)
-        units = history.without_spikes(local)
-        order_size = history.order_size(units, local)
-        setting = (self.known.device_season, self.known.constants.season)
-        if history.panel.period_days.max() > ORIGIN_STEP:
-            # From month to month the season itself passes for noise, so the noise is also judged without it.
-            at_face_value = OtherYears(history, units, exposure, history.smallest_order, *setting)
-            seasonal = exposure * np.exp(at_face_value.whole_swing("series"))
-            order_size = np.minimum(order_size, history.order_size(units, history.local_mean(units, seasonal)))
-        return OtherYears(history, units, exposure, order_size, *setting)
 
 
 class Demand:
@@ -100,9 +38,9 @@ class Demand:
         self._usable_days: dict[float, BySeriesOrigin] = {}
         self.log_season = season.log_factor(lifted.years) if season.weights else np.zeros(panel.shape)
         self.log_calendar = lifted.log_calendar + self._weekday_changes()
-        self.log_lift = self.log_season + self.log_calendar + lifted.log_drivers
-
-        exposure = np.exp(self.log_lift) * history.usable
+        self.log_lift = self.log_season + self.log_calendar + lifted.log_drivers + lifted.log_life
+        lift = np.exp(self.log_lift)
+        exposure = lift * history.usable
         in_stock = exposure * ~history.silences.ended
         local = history.local_mean(history.sold, in_stock)
         # Sales without wholesale lots, and their usual purchase.
@@ -110,20 +48,23 @@ class Demand:
         usual_noise = history.noise(self.units, history.local_mean(self.units, in_stock))
         self.noise = Noise(usual_noise, with_lots=history.noise(history.sold, local))
         self.order_size = np.maximum(usual_noise, history.smallest_order)
-        launch_level = ratio(launch_units, self._ordinary_lift(), np.nan)
-        self.level = Level(history, self.units, exposure, self.order_size, launch_level, self.constants.level)
+        self.launches = Launches(lifted, self.log_lift, self.units, self.order_size)
+        launch = self.launches.prior(ratio(launch_units, self._ordinary_lift(), np.nan), lift)
+        self.level = Level(
+            history, self.units, exposure, self.order_size, launch, lifted.log_life, self.constants.level
+        )
 
     def _weekday_changes(self) -> BySeriesDay:
-        lift = np.exp(self.lifted.log_calendar + self.lifted.log_drivers)
+        lift = np.exp(self.lifted.log_calendar + self.lifted.log_drivers + self.lifted.log_life)
         local = self.history.local_mean(self.history.sold, lift * self.history.usable)
         order_size = self.history.order_size(self.history.without_spikes(local), local)
         return weekday_changes(self.panel, lift, order_size, self.constants.level.change_deviations)
 
     def _ordinary_lift(self) -> BySeries:
-        """The lift that a launch's reference had too: that of weekdays and of the devices."""
+        """The lift that a launch's reference had too: that of weekdays, of the devices and of its age."""
         weekdays = self.lifted.lift.of_calendar(self.lifted.known.calendar, self.panel, "weekday")
-        devices = self.lifted.effect_of({name: self.drivers[name] for name in self.drivers.keys() & {"devices"}})
-        return mean_ahead(np.exp(weekdays + devices), self.panel, self.constants.level.launch_days)
+        ordinary = np.exp(weekdays + self.lifted.log_devices + self.lifted.log_life)
+        return mean_ahead(ordinary, self.panel, self.constants.level.launch_days)
 
     def past(self, training_days: int) -> Past:
         """What can be learned from, in the last `training_days`. Stock-outs are left out: they hide demand."""
@@ -194,11 +135,22 @@ class Demand:
 
     def untrended(self, cases: Cases, foreseen: Predictors) -> ByCase:
         """Level × season × lift."""
+        return cases.at_origin(self.level.value) * np.exp(self.foreseen_log_lift(cases, foreseen))
+
+    def foreseen_log_lift(self, cases: Cases, foreseen: Predictors) -> ByCase:
         log_lift = cases.on_day(self.log_lift)
         for name in sorted(foreseen.keys() & self.drivers.keys()):
             surprise = foreseen[name] - cases.on_day(self.drivers[name])
             log_lift = log_lift + self.lifted.slopes[name][cases.series] * surprise
-        return cases.at_origin(self.level.value) * np.exp(log_lift)
+        return log_lift
+
+    def log_growth(self, cases: Cases) -> ByCase:
+        """The log factor by which a lasting drift would make up for the level's lag, and then carry on."""
+        return cases.at_origin(self.drift) * (self.level.lag + damped_days(cases))
+
+    @cached_property
+    def drift(self) -> BySeriesOrigin:
+        return daily_drift(self.level)
 
     def ebb(self, cases: Cases) -> ByCase:
         """The factor by which a market-wide rise is expected to have ebbed, where it may be a first season."""
@@ -234,7 +186,7 @@ class Demand:
     def _offer_signals(self) -> Signals:
         cut = self.drivers["price_cut"]
         usual = self.price_cut.usual
-        without_offers = np.exp(self.log_calendar + self.log_season) * self.history.usable
+        without_offers = np.exp(self.log_calendar + self.log_season + self.lifted.log_life) * self.history.usable
         last_week, last_months = (
             fading_ratio(self.level.exposure, without_offers, self.panel, half_life)
             for half_life in self.constants.signals.lift_half_lives
@@ -247,13 +199,6 @@ class Demand:
 
 
 def fit_demand(known: Circumstances, launch_units: BySeries, seed: int) -> Demand:
-    """Learns the lift, and then the season from what that leaves."""
-    lifted = Lifted(known, fit_lift(known.history, known.calendar, known.drivers))
+    """Learns the lift and the life cycle, and then the season from what they leave."""
+    lifted = fit_lifted(known)
     return Demand(lifted, fit_season(lifted.years, seed), launch_units)
-
-
-def mean_ahead(values: BySeriesDay, panel: Panel, days: int) -> BySeries:
-    """Each series' mean over its first `days` on offer from the version on."""
-    active = panel.flag("active")[:, panel.now :]
-    active &= np.cumsum(active, axis=1) <= days
-    return ratio((values[:, panel.now :] * active).sum(1), active.sum(1))

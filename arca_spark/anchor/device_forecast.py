@@ -9,7 +9,10 @@ import pandas as pd
 from arca_spark.anchor.axes import BySeriesAhead, BySeriesDay
 from arca_spark.anchor.cases import Cases, future_cases
 from arca_spark.anchor.constants import Constants
-from arca_spark.anchor.demand import Demand, circumstances, fit_demand
+from arca_spark.anchor.corrections import fit_shares, log_correction
+from arca_spark.anchor.demand import Demand, fit_demand
+from arca_spark.anchor.growth import GROWTH
+from arca_spark.anchor.lifted import circumstances
 from arca_spark.anchor.offers import usual_strengths
 from arca_spark.anchor.panel import Panel
 from arca_spark.anchor.trend import Trend, fit_trend
@@ -27,13 +30,19 @@ class BuiltIn:
     training_days: int
 
     @cached_property
-    def trend(self) -> Trend:
-        """Fitted on first use, which never comes where the planners forecast everything."""
+    def trends(self) -> tuple[dict[str, float], Trend]:
+        """The share of growth that carries on, and the trend. They are fitted only if planners leave something open."""
         demand = self.demand
         constants = demand.constants.trend
         past = demand.past(self.training_days).scattered(MOST_CASES, constants.trained_leads, SEED)
-        untrended = demand.untrended(past, demand.foreseen_prices(past)) * demand.ebb(past)
-        return fit_trend(past, demand.signals, past.on_day(demand.units), untrended, demand.weight(past), constants)
+        units, weight = past.on_day(demand.units), demand.weight(past)
+        expected = demand.untrended(past, demand.foreseen_prices(past)) * demand.ebb(past)
+        terms = {"growth": demand.log_growth(past)}
+        shares = (
+            fit_shares(past, terms, GROWTH, units * weight, expected * weight) if constants.learns_life_cycles else {}
+        )
+        expected = expected * np.exp(log_correction(shares, terms))
+        return shares, fit_trend(past, demand.signals, units, expected, weight, constants)
 
     def ahead(self) -> BySeriesDay:
         """Units from the version on, and zero before it."""
@@ -52,24 +61,30 @@ class BuiltIn:
     def _of(self, cases: Cases) -> BySeriesDay:
         demand = self.demand
         untrended = demand.untrended(cases, demand.foreseen_prices(cases))
-        trend = self.trend.factor(cases, demand.signals, demand.constants.trend)
+        shares, trend = self.trends
+        growth = np.exp(log_correction(shares, {"growth": demand.log_growth(cases)}))
         units = np.zeros(demand.panel.shape)
-        units[cases.series, cases.day] = untrended * trend * demand.ebb(cases)
-        return units * demand.panel.flag("active")
+        units[cases.series, cases.day] = (
+            untrended * growth * trend.factor(cases, demand.signals, demand.constants.trend) * demand.ebb(cases)
+        )
+        return units * demand.panel.flag("active") * demand.lifted.known.chance_on_sale
 
 
-def fit_built_in(panel: Panel, training_days: int) -> BuiltIn:
-    known = circumstances(panel, Constants(), usual_strengths(panel), more={}, device_season=np.zeros(panel.shape))
+def fit_built_in(panel: Panel, training_days: int, constants: Constants | None = None) -> BuiltIn:
+    nothing = np.zeros(panel.shape)
+    known = circumstances(
+        panel, constants or Constants(), usual_strengths(panel), {}, device_season=nothing, device_units=nothing
+    )
     return BuiltIn(fit_demand(known, panel.trait("launch_units").astype(float), SEED), training_days)
 
 
-def device_forecasts(days: pd.DataFrame, training_days: int) -> pd.DataFrame:
+def device_forecasts(days: pd.DataFrame, training_days: int, constants: Constants | None = None) -> pd.DataFrame:
     """For each row of a pool of devices: its forecast from the version and from earlier origins, and its log season.
 
     Where the rows have a planners' forecast, in a column of the same name after `planned_`, that is kept.
     """
     panel = Panel(days)
-    built_in = fit_built_in(panel, training_days)
+    built_in = fit_built_in(panel, training_days, constants)
 
     def is_open(name: str) -> BySeriesDay:
         is_planned = ~np.isnan(panel[f"planned_{name}"]) if f"planned_{name}" in days else np.False_

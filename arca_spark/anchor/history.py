@@ -1,6 +1,7 @@
 """Which past days tell of demand: closures and stock-outs are set aside, and wholesale lots trimmed."""
 
 import warnings
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from arca_spark.runtime.arrays import group_totals, ratio
 
 # Sums of whole units may be off by this much after a period's total has been spread over its days.
 _ROUNDING = 1e-3
+_LARGEST_COUNTED_ORDER = 10
 
 
 class History:
@@ -26,6 +28,14 @@ class History:
         self.constants = constants
         self.usable = panel.observed & ~self._closed()
         self.sold = panel.filled("units") * self.usable
+
+    def without(self, days: BySeriesDay | None = None, units: BySeriesDay | float = 0.0) -> "History":
+        """The same history, less some `units`, and with some `days` no longer usable."""
+        history = copy(self)
+        history.usable = self.usable if days is None else self.usable & ~days
+        history.sold = (self.sold - units) * history.usable
+        vars(history).pop("silences", None)
+        return history
 
     def _closed(self) -> BySeriesDay:
         """Days on which a busy market sold nothing, and no weekday or holiday accounts for it."""
@@ -71,6 +81,13 @@ class History:
         """The units in a usual purchase, judged by the noise."""
         noise = self.noise(units, expected)
         return np.maximum(noise, self.smallest_order)
+
+    def counting_unit(self, order_size: BySeries) -> BySeries:
+        """The order size, for counts that are compared over a whole life.
+
+        A large seller's noise grows with its level, so that of its peak would make its first weeks count for nothing.
+        """
+        return np.minimum(order_size, _LARGEST_COUNTED_ORDER * self.smallest_order)
 
     @cached_property
     def fractional(self) -> BySeries:
@@ -125,8 +142,9 @@ class Silences:
         silent &= missed_orders >= (constants.stock_out_orders or np.inf)
         self.ended = silent & (next_sale < panel.shape[1])
         self.running = silent & ~self.ended
-        # The column of the last sale before each day.
+        # The columns of the last sale up to each day, and of the next one.
         self.last_sale = last_sale
+        self.next_sale = next_sale
 
     def ended_within(self, days: int) -> BySeriesDay:
         return self.ended & (self.days <= days)

@@ -1,9 +1,11 @@
 """Recent levels: units per exposure, as they looked at each origin."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from arca_spark.anchor import retired
 from arca_spark.anchor.axes import BySeries, BySeriesDay, BySeriesOrigin
 from arca_spark.anchor.changes import new_levels
 from arca_spark.anchor.constants import LevelConstants
@@ -16,11 +18,24 @@ from arca_spark.runtime.columns import ORIGIN_STEP
 LONGEST_PLAIN_PERIOD = 14
 
 
+@dataclass(frozen=True)
+class LaunchPrior:
+    """The `level` to expect of each young series before its own sales, and NaN for the others.
+
+    It counts for as much as so many `orders` of the series' own. However many of those come in, the first days leave
+    a relative variance of `scatter`, because no two launches take the same course.
+    """
+
+    level: BySeries
+    orders: BySeries
+    scatter: BySeries
+
+
 class Level:
     """Each series' level at each origin, in `value`.
 
-    With the lift alone as `exposure` it is plain daily units, and with device units in it, an attach rate. `launch` is
-    the level to expect of each young series before its own sales, and NaN for the others.
+    With the lift alone as `exposure` it is plain daily units, and with device units in it, an attach rate.
+    `log_life` is the part of the log exposure that comes from the life cycle.
     """
 
     def __init__(
@@ -29,7 +44,8 @@ class Level:
         units: BySeriesDay,
         exposure: BySeriesDay,
         order_size: BySeries,
-        launch: BySeries,
+        launch: LaunchPrior,
+        log_life: BySeriesDay,
         constants: LevelConstants,
     ) -> None:
         self.history = history
@@ -37,23 +53,28 @@ class Level:
         self.constants = constants
         self.exposure = exposure
         self.order_size = order_size[:, None]
-        self.units = self._without_first_order(units * (exposure > 0))
+        self.units = units * (exposure > 0)
+        if constants.first_order_discount:
+            self.units = retired.without_first_order(self.panel, self.units, self.order_size, constants)
         self.days_seen = self.panel.at_origins(np.cumsum(exposure > 0, axis=1))
-        self._in_stock = exposure * ~history.silences.ended
-        self.change = new_levels(self.panel, self.units, self._in_stock, order_size, constants.change_deviations)
+        self.in_stock = exposure * ~history.silences.ended
+        self.change = new_levels(self.panel, self.units, self.in_stock, order_size, constants.change_deviations)
+        # The days of a launch peak would outweigh all later ones, so memory also fades as a product declines.
+        self._decline = np.exp(np.cumsum(np.diff(log_life, prepend=0).clip(max=0), axis=1)) if log_life.any() else None
         self._sums: dict[float, tuple[BySeriesOrigin, BySeriesOrigin]] = {}
 
         # Averaging square roots lets a product that has gone quiet fall faster than one good week lifts it.
         self.own = np.mean([np.sqrt(self.rate(half_life)) for half_life in constants.half_lives], axis=0) ** 2
         self.program_swing = self.swing("market_program")
         self.market_swing = self.swing("market")
-        recent = self.own * np.sqrt(self.program_swing * self.market_swing)
-        self.value = np.maximum(recent, constants.dormant_share * self.rate(constants.year_half_life))
+        self.value = self.own * np.sqrt(self.program_swing * self.market_swing)
+        if constants.dormant_share:
+            self.value = retired.with_dormant_floor(self.value, self.rate(constants.year_half_life), constants)
         # The weight of the launch's reference in the level at the version.
         self.launch_weight = self._launch_weight(launch)
-        self.value[:, -1] += self.launch_weight * (np.nan_to_num(launch) - self.value[:, -1])
+        self.value[:, -1] += self.launch_weight * (np.nan_to_num(launch.level) - self.value[:, -1])
         # The share of the result that the series' own sales make up.
-        self.own_share = 1 - ratio(self.launch_weight * np.nan_to_num(launch), self.value[:, -1])
+        self.own_share = 1 - ratio(self.launch_weight * np.nan_to_num(launch.level), self.value[:, -1])
 
     def rate(self, half_life: float) -> BySeriesOrigin:
         """Units per exposure, with a memory of `half_life` days."""
@@ -62,11 +83,25 @@ class Level:
     def sums(self, half_life: float) -> tuple[BySeriesOrigin, BySeriesOrigin]:
         """The faded units and exposure, without stock-outs that were over, and without the days before a new level."""
         if half_life not in self._sums:
-            memory = half_life * max(self.panel.period_days.max() / LONGEST_PLAIN_PERIOD, 1)
-            units = self.change.forget(fading_sums(self.units, self.panel, memory), self.panel, memory)
-            exposure = self.change.forget(fading_sums(self._in_stock, self.panel, memory), self.panel, memory)
+            memory = half_life * self._stretch
+            units, exposure = (self._remembered(values, memory) for values in (self.units, self.in_stock))
             self._sums[half_life] = (units, exposure + self._still_silent(self.exposure, memory))
         return self._sums[half_life]
+
+    def _remembered(self, values: BySeriesDay, half_life: float) -> BySeriesOrigin:
+        if self._decline is None:
+            return self.change.forget(fading_sums(values, self.panel, half_life), self.panel, half_life)
+        sums = self.change.forget(fading_sums(values / self._decline, self.panel, half_life), self.panel, half_life)
+        return sums * self.panel.at_origins(self._decline)
+
+    @property
+    def lag(self) -> float:
+        """How many days old the sales behind the level are, on average."""
+        return float(np.mean(self.constants.half_lives) * self._stretch / np.log(2))
+
+    @property
+    def _stretch(self) -> float:
+        return float(max(self.panel.period_days.max() / LONGEST_PLAIN_PERIOD, 1))
 
     def _still_silent(self, exposure: BySeriesDay, half_life: float) -> BySeriesOrigin:
         """The faded exposure of a stock-out, at the origins within it. Until it ended, nobody knew that it was one."""
@@ -103,7 +138,7 @@ class Level:
     def market_rise(self) -> BySeriesOrigin:
         """The levels of each series' market over those of its year, or one where they are no higher."""
         market, prior = self.panel.grouping("market").member, self.constants.swing_prior_orders
-        year = fading_ratio(self.units, self._in_stock, self.panel, self.constants.year_half_life)
+        year = fading_ratio(self.units, self.in_stock, self.panel, self.constants.year_half_life)
         to_weekly_orders = ORIGIN_STEP * self.daily_exposure / self.order_size
         now = group_totals(self.value * to_weekly_orders, market) + prior
         return np.maximum(now / (group_totals(year * to_weekly_orders, market) + prior), 1)
@@ -113,21 +148,11 @@ class Level:
         """The exposure of a usual day, which turns a level into units a day."""
         return fading_ratio(self.exposure, 1.0 * (self.exposure > 0), self.panel, self.constants.half_lives[-1])
 
-    def _without_first_order(self, units: BySeriesDay) -> BySeriesDay:
-        """Discounts the order with which a series began, unless it was there when the history did."""
-        panel = self.panel
-        first = panel.observed.argmax(1)[:, None]
-        began_later = first > panel.observed.any(0).argmax()
-        in_first_period = panel.period_start == panel.period_start[first]
-        order = np.minimum(units, self.order_size / panel.period_days)
-        return units - began_later * in_first_period * self.constants.first_order_discount * order
-
-    def _launch_weight(self, launch: BySeries) -> BySeries:
+    def _launch_weight(self, launch: LaunchPrior) -> BySeries:
         constants, order_size = self.constants, self.order_size[:, 0]
-        is_named = self.panel.trait("launch_basis") == "like_asin"
-        trust = np.where(is_named, constants.like_asin_orders, constants.launch_orders)
-        trust = trust * 0.5 ** (self.days_seen[:, -1] / constants.launch_half_life)
+        trust = launch.orders * 0.5 ** (self.days_seen[:, -1] / constants.launch_half_life)
         sold, exposure = self.sums(constants.half_lives[1])
         beyond_luck = sold[:, -1] - constants.lucky_orders * order_size
-        own_orders = np.fmax(exposure[:, -1] * launch, beyond_luck) / order_size
-        return np.where(np.isnan(launch), 0.0, trust / (trust + own_orders))
+        own_orders = np.fmax(exposure[:, -1] * launch.level, beyond_luck) / order_size
+        own_orders = own_orders / (1 + launch.scatter * own_orders)
+        return np.where(np.isnan(launch.level), 0.0, trust / (trust + own_orders))

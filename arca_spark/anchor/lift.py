@@ -31,7 +31,7 @@ NEWTON_STEPS = 6
 JUDGING_STEPS = (0, 2)
 # Smaller parts of an effect move no forecast, and would only fill the stored model.
 NEGLIGIBLE = 2e-3
-NEVER_NEGATIVE = ("price_cut", "devices")
+NEVER_NEGATIVE = ("price_cut", "devices", "devices_by_week", "devices_within_week")
 
 # Driver, then the name of a group of series: what that group adds to the driver's effect.
 Parts = dict[str, dict[str, float]]
@@ -50,6 +50,18 @@ class Lift:
         """Refuses an effect whose driver this release does not make."""
         for name in self.effects:
             prior_of(name)
+
+    def moved(self, driver: str, share: float, added: float, by_program: dict[str, float]) -> "Lift":
+        """The same lift, with a `share` of one driver's effect, plus what is `added` for the pool and by program."""
+
+        def scaled(parts: Parts) -> Parts:
+            return parts | {driver: {group: share * part for group, part in parts.get(driver, {}).items()}}
+
+        group_effects = {name: scaled(self.group_effects.get(name, {})) for name in ["program", *self.group_effects]}
+        of_programs = group_effects["program"][driver]
+        of_programs |= {program: of_programs.get(program, 0.0) + part for program, part in by_program.items()}
+        effects = self.effects | {driver: share * self.effects[driver] + added}
+        return Lift(effects, scaled(self.own_effects), group_effects)
 
     def slopes(self, names: Sequence[str], panel: Panel) -> np.ndarray:
         """A row per series, and a column for each of the named drivers. One that was never seen has no effect."""

@@ -17,6 +17,14 @@ _LATER_VALUES = {
     **dict.fromkeys(["promotions", "next_event", "next_feast", "last_feast"], None),
     "period_days": 1,
 }
+# Features that were published before release 0.5 lack these columns, which then count as empty.
+_LIFE_CYCLE_COLUMNS = (
+    "days_since_launch",
+    "days_since_successor",
+    "days_since_device_launch",
+    "like_asin",
+    "attributes",
+)
 _LATER_COLUMNS = {
     "period_start": "date",
     **dict.fromkeys(["device_forecast_week_8", "device_forecast_week_13"], "device_forecast_week_4"),
@@ -92,6 +100,11 @@ class Panel:
         if ("trait", name) not in self._arrays:
             self._arrays["trait", name] = self._column(name).iloc[self._row_of_series].to_numpy()
         return self._arrays["trait", name]
+
+    def day_zero(self, name: str) -> BySeries:
+        """For a column that counts the days since something, the panel's column in which that happened, or NaN."""
+        days = self._column(name).iloc[self._row_of_series].to_numpy(float, na_value=np.nan)
+        return np.asarray(self.column[self._row_of_series] - days)
 
     def shared(self, name: str, grouping: str = "country") -> ByGroupDay:
         """A column of numbers that is the same for all series of a country, or a market, on a day."""
@@ -172,6 +185,8 @@ class Panel:
             return self._column(_LATER_COLUMNS[name])
         if self._is_format_1 and name not in self.frame and name in _LATER_VALUES:
             return pd.Series(np.full(len(self.frame), _LATER_VALUES[name]))
+        if name in _LIFE_CYCLE_COLUMNS and name not in self.frame:
+            return pd.Series(np.full(len(self.frame), None))
         require_columns(self.frame, [name])
         return self.frame[name]
 

@@ -42,7 +42,10 @@ _PRIORS = {
     "after_promotion": EffectPrior(pool=0.15, program=0.05, product=0.05),
     "sibling_discount": EffectPrior(pool=0.5, program=0.2, product=0.1),
     "sibling_promotion": EffectPrior(pool=0.3, program=0.15, product=0.1),
-    "devices": EffectPrior(pool=0.5, market=0.1, product=0.3, series=0.1),
+    "devices_by_week": EffectPrior(1.0, pool=0.5, program=0.2, product=0.05),
+    "devices_within_week": EffectPrior(pool=0.5, market=0.1, product=0.3, series=0.1),
+    # Only models of formats 1 to 3 have this one.
+    "devices": EffectPrior(),
     "device_discount": EffectPrior(pool=0.3, program=0.2),
     "device_promotion": EffectPrior(pool=0.2, program=0.1),
     # Each country's slow swings are fitted beside the others and then thrown away, so that a season or a surge is not

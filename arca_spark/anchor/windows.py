@@ -5,7 +5,7 @@ import numpy as np
 # SciPy loads a subpackage on first use, which spares the driver a second.
 import scipy
 
-from arca_spark.anchor.axes import BySeriesDay, BySeriesOrigin
+from arca_spark.anchor.axes import BySeries, BySeriesDay, BySeriesOrigin
 from arca_spark.anchor.panel import Panel
 from arca_spark.runtime.arrays import ratio
 
@@ -60,3 +60,10 @@ def last_where(condition: np.ndarray) -> np.ndarray:
 def next_where(condition: np.ndarray) -> np.ndarray:
     """The column of the earliest day, from each on, on which the condition holds. The count of days after the last."""
     return condition.shape[-1] - 1 - last_where(condition[..., ::-1])[..., ::-1]
+
+
+def mean_ahead(values: BySeriesDay, panel: Panel, days: int) -> BySeries:
+    """Each series' mean over its first `days` on offer from the version on."""
+    active = panel.flag("active")[:, panel.now :]
+    active &= np.cumsum(active, axis=1) <= days
+    return ratio((values[:, panel.now :] * active).sum(1), active.sum(1))

@@ -19,6 +19,7 @@ from arca_spark.features.days import Market
 from arca_spark.features.devices import device_sets
 from arca_spark.features.edits import Edits
 from arca_spark.features.facts import Facts, Kind
+from arca_spark.features.generations import with_generations
 from arca_spark.features.launches import with_launch_priors
 from arca_spark.features.plans import plan_versions
 from arca_spark.features.scope import series_in_scope
@@ -71,6 +72,7 @@ class Grid:
         series = series_in_scope(summary, inputs, dates, self.span, found)
         sets, self.members = device_sets(inputs.compatibility, countries)
         series = with_launch_priors(series.merge(sets, how="left"), self.members, self.span)
+        series = with_generations(series, inputs.products, self.members)
         self.series = series.assign(series=series.groupby([*MARKET, "program", "device_type", "asin"]).ngroup())
         self._markets = self._described(dates)
         self._sources = list(input_facts(inputs, self.span))

@@ -35,10 +35,14 @@ _OF_DAY = {
     **dict.fromkeys(DAY_NAMES, "string"),
 }
 _LAUNCH = {"launch_basis": "string", "launch_units": "double", "launch_attach_rate": "double"}
+_LIFE_CYCLE = {
+    **dict.fromkeys(["days_since_launch", "days_since_successor", "days_since_device_launch"], "double"),
+    **dict.fromkeys(["like_asin", "attributes"], "string"),
+}
 
-CCAD: Columns = {**_KEY, **_OF_PRODUCT, **_OF_OTHERS, **_OF_DAY, **_LAUNCH}
+CCAD: Columns = {**_KEY, **_OF_PRODUCT, **_OF_OTHERS, **_OF_DAY, **_LAUNCH, **_LIFE_CYCLE}
 # What the built-in device forecast reads.
-DEVICE_DAYS: Columns = {**_KEY, "daily_units": "double", **_OF_PRODUCT, **_OF_DAY, **_LAUNCH}
+DEVICE_DAYS: Columns = {**_KEY, "daily_units": "double", **_OF_PRODUCT, **_OF_DAY, **_LAUNCH, **_LIFE_CYCLE}
 PLANNED: Columns = {f"planned_{name}": "double" for name in ["device_forecast", *DEVICE_FORECAST_WEEKS]}
 
 ARROW_TYPES = {

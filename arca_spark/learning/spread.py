@@ -56,12 +56,15 @@ class Spread:
     # The power allows for surges that last for days. Noise beyond this is from large orders, and counts plainly.
     surging_noise: float | None = 10
 
-    def variance(self, mean: np.ndarray, noise: Noise, reach: np.ndarray, launch_weight: np.ndarray) -> np.ndarray:
-        """`reach` is in days. The arrays need only broadcast against each other."""
+    def variance(self, mean: np.ndarray, noise: Noise, reach: np.ndarray, of_launch: np.ndarray) -> np.ndarray:
+        """`reach` is in days, and `of_launch` the relative variance that a young product's level has on top.
+
+        The arrays need only broadcast against each other.
+        """
         usual = noise.with_lots if self.lot_share is None else noise.usual
         shared = sum(term * each for term, each in zip(self.terms[1:], self.shared(mean, usual, reach), strict=True))
         own = self.own(usual, self.terms[0]) + (self.lot_share or 0) * noise.of_lots
-        return mean * (own + shared) + self.launch_variance * launch_weight * mean**2
+        return mean * (own + shared) + of_launch * mean**2
 
     def own(self, noise: np.ndarray, power: float) -> np.ndarray:
         """What a series' own noise adds to the variance over the mean. Anything near Poisson counts as Poisson."""

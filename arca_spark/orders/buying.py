@@ -33,6 +33,7 @@ LEFT_OUT = "orders_left_out"
 # The input that only orders read.
 SUPPLY_TABLES = ("supply", "open_orders")
 ITEMS_PER_GROUP = 200
+_LONGEST_USUAL_WINDOW = 28
 # Forecasts of earlier releases have no deviation. The band of a normal distribution is 2.563 deviations wide.
 _DEVIATION_FROM_BAND = "greatest((p90 - p10) / 2.563, if(p90 = p10 AND p10 > 0, 0, sqrt(forecast)))"
 
@@ -154,10 +155,23 @@ def _whole_series(forecasts: Forecasts) -> pd.DataFrame:
 def _forecast_facts(forecasts: Forecasts, pooled: Sequence[str]) -> list[DataFrame]:
     totals = forecasts.totals.withColumnRenamed("start_date", "date")
     return [
+        *_later_deviations(forecasts, pooled),
         _facts(forecasts.days.withColumn("days", F.lit(1)), pooled, Kind.FORECAST, "forecast"),
         _facts(totals, pooled, Kind.DEVIATION, "deviation" if "deviation" in totals.columns else _DEVIATION_FROM_BAND),
         _facts(totals, pooled, Kind.P90, "p90"),
     ]
+
+
+def _later_deviations(forecasts: Forecasts, pooled: Sequence[str]) -> list[DataFrame]:
+    """Those of the totals beyond four weeks, which the windows of forecast_totals seldom reach.
+
+    Without them, a launch beyond the last window would seem to be certain. Earlier releases did not publish them.
+    """
+    if "cumulative_deviation" not in forecasts.days.columns or forecasts.horizon <= _LONGEST_USUAL_WINDOW:
+        return []
+    days = forecasts.days.withColumn("days", F.datediff("date", "version") + 1)
+    ends = [*range(2 * _LONGEST_USUAL_WINDOW, forecasts.horizon, _LONGEST_USUAL_WINDOW), forecasts.horizon]
+    return [_facts(days.where(F.col("days").isin(ends)), pooled, Kind.DEVIATION, "cumulative_deviation")]
 
 
 def _facts(rows: DataFrame, pooled: Sequence[str], kind: Kind, value: str) -> DataFrame:

@@ -12,6 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pyspark.sql import DataFrame
+
 from arca_spark.errors import RunError
 from arca_spark.features.ccad import Features
 from arca_spark.forecasters.accessories import describe
@@ -48,7 +50,8 @@ class _Start:
 
     job: Job
     version: date
-    features: Callable[[], Features]
+    # It takes the stored models that the features are for, if any.
+    features: Callable[[DataFrame | None], Features]
 
 
 def run_forecast(
@@ -71,7 +74,7 @@ def forecast_checked_input(
 def _forecast(start: _Start, models_from: str | None) -> Published:
     job = start.job
     models = stored_models(job, models_from, start.version) if models_from else None
-    results = job.pools(start.features(), PoolJob(job.settings), models)
+    results = job.pools(start.features(models), PoolJob(job.settings), models)
     tables = [name for name in Accessories.tables if name != "models" or not models_from]
     return _publish(job, start.version, results, tables, models_from=models_from)
 
@@ -81,7 +84,7 @@ def run_features(folder: str, request: Request, version: date | None = None) -> 
     untracked = replace(request, settings=changed(request.settings, {"tracking.enabled": False}))
     with _started("features", folder, untracked, version) as start:
         job = start.job
-        start.features()
+        start.features(None)
         with job.progress.stage("Writing"):
             facts = {"rows": {"features": job.output.staged_rows("features")}}
         for name in FEATURE_TABLES:
@@ -92,7 +95,7 @@ def run_features(folder: str, request: Request, version: date | None = None) -> 
 def run_train(folder: str | None, request: Request, version: date | None = None) -> Published:
     """Publishes a version of the models. Without any input, it trains on features that were published before."""
     with _started("train", folder, request, version) as start:
-        results = start.job.pools(start.features(), PoolJob(start.job.settings))
+        results = start.job.pools(start.features(None), PoolJob(start.job.settings))
         return _publish(start.job, start.version, results, ["models"])
 
 
@@ -124,10 +127,10 @@ def _started(
             yield _Start(job, version, partial(_built_features, job, inputs, version, basis))
 
 
-def _built_features(job: Job, inputs: Inputs, version: date, basis: str) -> Features:
+def _built_features(job: Job, inputs: Inputs, version: date, basis: str, models: DataFrame | None) -> Features:
     """Stages the features and the products, and notes what a later run needs in order to reuse them."""
     earlier_warnings = len(job.found.warnings)
-    features = job.features(inputs, [version])
+    features = job.features(inputs, [version], models)
     job.output.stage_packed("features", features.frame, features.as_arrow, version)
     job.output.stage_small("products", inputs.products[_PRODUCT_COLUMNS].astype("string"), version)
     inputs.release()
@@ -139,7 +142,7 @@ def _built_features(job: Job, inputs: Inputs, version: date, basis: str) -> Feat
     return features
 
 
-def _published_features(job: Job, version: date) -> Features:
+def _published_features(job: Job, version: date, _: DataFrame | None) -> Features:
     """Opens published features, and takes over their sources and warnings."""
     with job.progress.stage("Opening the published features"):
         manifest = job.output.manifest("features", version)

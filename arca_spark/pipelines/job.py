@@ -105,10 +105,10 @@ class Job:
         self.tracker.require()
         return staged
 
-    def features(self, inputs: Inputs, versions: Sequence[date]) -> Features:
-        """Builds the accessories' features and stages their parcels."""
+    def features(self, inputs: Inputs, versions: Sequence[date], models: DataFrame | None = None) -> Features:
+        """Builds the accessories' features, for new models or for stored ones, and stages their parcels."""
         with self.progress.stage("Building features"):
-            features = features_for(inputs, versions, self.settings, self.found)
+            features = features_for(inputs, versions, self.settings, self.found, models=models)
             if not self.store.is_new:
                 self.tracker.start()
             return features.kept(lambda parcels: self.output.stage("parcels", parcels))

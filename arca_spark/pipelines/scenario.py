@@ -60,7 +60,7 @@ def run_scenario(folder: str, request: Request, scenario: Scenario, file: str, v
         models = stored_models(job, source, version)
 
         def forecast(inputs: Inputs, edits: Edits, pool_job: PoolJob) -> Forecasts:
-            features = features_for(inputs, [version], job.settings, job.found, edits)
+            features = features_for(inputs, [version], job.settings, job.found, edits, models)
             results = job.pools(features, pool_job, models=models)
             return Forecasts(results.forecasts, results.totals, job.settings.horizon)
 

@@ -67,7 +67,7 @@ def accessories(output: Output, version: date, names: pd.Series, budget: Budget,
         # The first series are those with details, in the same order.
         "series": columns(shown.assign(name=shown["asin"].map(names))),
         "explained": columns(series.loc[detailed, _EXPLAINED].assign(weight=lambda rows: 100 * rows["weight"])),
-        "curves": curves.of_series(series.loc[detailed, SERIES].assign(slot=range(len(detailed)))),
+        "curves": curves.of_series(series.loc[detailed, SERIES].assign(slot=range(len(detailed))), names),
         "attention": columns(items.assign(row=listed.get_indexer(items["row"])).query("row >= 0")),
     }
 

@@ -11,7 +11,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.report.packing import rounded
+from arca_spark.report.packing import columns, rounded
 from arca_spark.report.promotions import promotion_spells
 from arca_spark.report.series import Window
 from arca_spark.runtime.columns import MARKET, SERIES
@@ -60,7 +60,7 @@ class Curves:
             "forecast": rounded(_laid_out(ahead, "value", count, range(self.now.days)), 1),
         }
 
-    def of_series(self, chosen: pd.DataFrame) -> dict[str, Any]:
+    def of_series(self, chosen: pd.DataFrame, names_by_asin: pd.Series) -> dict[str, Any]:
         """All that a product's charts need, by slot. `chosen` has each series' slot, from zero without gaps."""
         lookup = self._lookup(chosen, "asin")
         count = len(chosen)
@@ -77,6 +77,7 @@ class Curves:
             # Per hundred devices, as planners say it.
             "rate": rounded(100 * rates),
             "drivers": self._drivers(lookup, count),
+            "launches": self._launches(lookup, names_by_asin),
             "band": self._bands(lookup, count),
             "promotions": promotion_spells(self._promoted_days(lookup)),
         }
@@ -94,8 +95,8 @@ class Curves:
         return self.output.read(table, [self.now.version]).withColumn("day", F.datediff("date", "version"))
 
     def _lookup(self, rows: pd.DataFrame, key: str) -> DataFrame:
-        columns = dict.fromkeys([*MARKET, key], "string") | {"slot": "int"}
-        return F.broadcast(local_frame(self.output.spark, rows, columns))
+        types = dict.fromkeys([*MARKET, key], "string") | {"slot": "int"}
+        return F.broadcast(local_frame(self.output.spark, rows, types))
 
     def _last(self, days: int) -> DataFrame | None:
         return None if self._features is None else self._features.where(F.col("day").between(-days, -1))
@@ -131,6 +132,13 @@ class Curves:
         for (part, driver), own in rows.groupby(["part", "driver"]):
             drivers.setdefault(part, {})[driver] = rounded(own.set_index("slot")["units"].reindex(range(count)), 3)
         return drivers
+
+    def _launches(self, lookup: DataFrame, names_by_asin: pd.Series) -> dict[str, Any]:
+        """The rows of launch_curves, with the name of each line's product."""
+        rows = self._rows_of("launch_curves", lookup, "line", "line_asin", "week", "units")
+        rows = rows.sort_values(["slot", "line_asin", "week"])
+        names = rows["line_asin"].map(names_by_asin).fillna(rows["line_asin"])
+        return columns(rows.drop(columns="line_asin").assign(name=names))
 
     def _bands(self, lookup: DataFrame, count: int) -> list[Any]:
         """By slot: the longest window's days, and its total's P10 and P90, which the daily ones do not add up to."""

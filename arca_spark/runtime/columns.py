@@ -10,6 +10,8 @@ ORIGIN_STEP = 7
 # A past day has the device forecasts of the origins in whose 1st, 2nd, ... week it lies.
 PAST_FORECAST_WEEKS = (1, 2, 3, 4, 8, 13)
 DEVICE_FORECAST_WEEKS = {f"device_forecast_week_{week}": week for week in PAST_FORECAST_WEEKS}
+# A series that starts within this many days of its market was probably on sale before the history began.
+SETTLING_DAYS = 28
 
 OCCASIONS = ["holiday", "black_friday", "cyber_monday", "christmas", "event"]
 # Days before and after an occasion are counted up to this many.

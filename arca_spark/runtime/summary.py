@@ -12,13 +12,18 @@ ACCESSORY_STAGE_LABELS = {
     "attach_rate": "Attach-rate model",
     "plus_residual": "  plus residual",
     "direct": "Direct model",
+    "member_anchored_xgboost": "  member: anchored XGBoost",
+    "member_global_xgboost": "  member: global XGBoost",
+    "member_robust_xgboost": "  member: robust XGBoost",
+    "member_exponential_smoothing": "  member: exponential smoothing",
+    "member_pretrained_model": "  member: pretrained model",
     "without_trees": "The forecast without trees",
     "blend": "Blend (the forecast)",
 }
 
 
 def is_in_use(metrics: Mapping[str, Any]) -> bool:
-    """Whether a stage is worth showing. Without devices, those of the attach rate forecast nothing."""
+    """Whether a stage is worth showing. A member that is switched off forecasts nothing, as may an attach rate."""
     return bool(metrics["stage"] == "blend" or round(metrics["wbias"] or 0, 6) != -100)
 
 

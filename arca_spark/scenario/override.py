@@ -15,7 +15,7 @@ def overridden(panel: Panel, model: Arca, prediction: Prediction) -> Prediction:
     rate, times = (panel[name][:, panel.now :] for name in ("rate_set", "rate_times"))
     old, is_set = prediction.columns, ~np.isnan(rate)
     residual = old["residual"]
-    if model.anchors and "devices" not in model.anchors.lift.effects:
+    if model.anchors and not model.anchors.follows_planners:
         # Trained on the built-in device forecast, the residual takes most of a change in it for noise. This is none.
         residual = residual + model.residual.pull * old["attach_rate"] * panel.filled("device_change")[:, panel.now :]
     new = {

@@ -50,7 +50,7 @@ class DirectSettings(Section):
     level: ModelLevel = "market"
     """One model per program or device_type. market is one for the whole pool."""
     rounds: int = Field(default=150, ge=0, le=5000)
-    """Boosting rounds. The anchored recipe takes at most one for every ten days of history. 0 switches it off."""
+    """Boosting rounds. The anchored recipe takes at most one for every ten days of history. 0 switches XGBoost off."""
     depth: int = Field(default=5, ge=1, le=16)
     """The depth of each tree."""
     learning_rate: float = Field(default=0.08, gt=0, le=1)
@@ -66,6 +66,8 @@ class ModelSettings(Section):
     outliers: OutlierSettings = OutlierSettings()
     residual: ResidualSettings = ResidualSettings()
     direct: DirectSettings = DirectSettings()
+    pretrained: str | None = Field(default=None, min_length=1)
+    """A Chronos model to join the direct forecast: its Hugging Face name, such as amazon/chronos-2, or a folder."""
     pool_size: int = Field(default=600, ge=1)
     """About the most series that are trained together. A pool holds whole programs, in all their markets."""
     max_fallback_share: float = Field(default=0.2, ge=0, le=1)

@@ -7,7 +7,9 @@ import pandas as pd
 
 from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.settings.schema import DemoSettings
-from arca_spark.simulation.business import simulate_with_demand
+from arca_spark.simulation import world
+from arca_spark.simulation.business import PLAN_DAYS, simulate_with_demand
+from arca_spark.simulation.generations import PhoneLine, Tables
 from arca_spark.simulation.retailers import COVER_WEEKS, deliveries
 
 # People look a device up this long before they buy it.
@@ -17,11 +19,15 @@ SEARCHES_PER_UNIT = 20
 RETAILERS = {"Northshop": 0.5, "Southshop": 0.3, "Westshop": 0.2}
 # The stock is counted in days of the sales of this many days.
 RECENT_DAYS = 28
+# The phones are sold in this many countries, and the next one comes this long after the first forecast day.
+PHONE_COUNTRIES = 2
+NEXT_PHONE = pd.Timedelta(days=3)
 
 
 def simulate_whole(size: DemoSettings, version: date) -> dict[str, pd.DataFrame]:
     """The stock is counted on the evening before `version`."""
     tables, demand = simulate_with_demand(size)
+    tables, demand = _with_phones(tables, demand, size)
     random = np.random.default_rng([size.seed, 1])
     products = tables["products"]
     accessories = products[products["kind"] == "accessory"]
@@ -31,6 +37,27 @@ def simulate_whole(size: DemoSettings, version: date) -> dict[str, pd.DataFrame]
         "retail": _retail(sales, accessories, random),
         **_supply_chain(sales, accessories, version, random),
     }
+
+
+def _with_phones(tables: Tables, demand: pd.DataFrame, size: DemoSettings) -> tuple[Tables, pd.DataFrame]:
+    """Adds a line of phones in the largest countries. Its next generation comes out soon after the first forecast."""
+    calendar = world.calendar(size.days, PLAN_DAYS)
+    today = pd.Timestamp(world.FIRST_FORECAST_DAY)
+    launches = pd.date_range(end=today + NEXT_PHONE, periods=size.days // 364 + 1, freq="364D")
+    countries = list(world.COUNTRIES.items())[: min(size.countries, PHONE_COUNTRIES)]
+    markets = {
+        (country, name): share * weight for country, share in countries for name, weight in world.CHANNELS.items()
+    }
+    line = PhoneLine(calendar.days, today, launches, markets, bought_later=0.3, season=calendar.season)
+    phones = line.tables(np.random.default_rng([size.seed, 2]))
+    # Each of the planners' versions has the phones too.
+    versions = tables["device_forecasts"][["version"]].drop_duplicates()
+    plans = phones["device_forecasts"].merge(versions, how="cross")
+    phones["device_forecasts"] = plans[(plans["date"] - plans["version"]).dt.days.between(0, PLAN_DAYS - 1)]
+    both = {
+        name: pd.concat([table, phones[name]], ignore_index=True) for name, table in tables.items() if name in phones
+    }
+    return tables | both, pd.concat([demand, phones["demand"]], ignore_index=True)
 
 
 def _week_starts(days: pd.Series) -> pd.Series:

@@ -79,6 +79,14 @@ def start_python_worker(spark: SparkSession) -> int:
     return int(_context(spark).parallelize([0], 1).map(lambda _: os.getppid()).collect()[0])
 
 
+def add_archive(spark: SparkSession, path: str) -> None:
+    """Has Spark unpack an archive of the driver's on every executor."""
+    if is_classic(spark):
+        _context(spark).addArchive(path)
+    else:
+        spark.addArtifacts(path, archive=True)
+
+
 class TaskCounter:
     """A number that tasks add to and the driver watches, to show progress. Over Spark Connect it stays at zero."""
 

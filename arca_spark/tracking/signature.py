@@ -32,7 +32,7 @@ def signature(settings: Settings) -> Any:
     # pandas reads a partition column as categories, which none of MLflow's other types takes.
     features.append(ColSpec(AnyType(), "version", required=False))
     published = explained.schemas(settings.quantiles)["forecasts"] | {"version": "date"}
-    forecasts = [column(name, kind) for name, kind in published.items() if name not in explained.BASELINES]
+    forecasts = [column(name, kind) for name, kind in published.items() if name not in explained.UNPUBLISHED]
     return ModelSignature(Schema(features), Schema(forecasts))
 
 
@@ -44,6 +44,7 @@ def input_example(models: pd.DataFrame, version: date) -> pd.DataFrame:
     pool = models.iloc[0]
     columns = {name: _NEUTRAL[kind] for name, kind in CCAD.items() if name != "version"}
     columns |= {name: OCCASION_REACH for name in columns if name.startswith(("days_before_", "days_after_"))}
+    columns |= {name: np.nan for name in columns if name.startswith("days_since_")}
     columns |= dict.fromkeys(("launch_units", "launch_attach_rate"), np.nan)
     columns |= dict.fromkeys(("device_units", "market_units", *DEVICE_FORECAST_WEEKS), 50 * past)
     columns |= {

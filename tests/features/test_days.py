@@ -50,6 +50,9 @@ def assignment(facts, count=1, edits=None, **traits):
     series |= dict.fromkeys(["list_price", "planned_price", "highest_price", "launch_units", "launch_attach_rate"], nan)
     series |= {"start": day(-7), "launch_date": pd.NaT, "end_date": pd.NaT, "last_known": day(-1), "all_known": day(-1)}
     series |= {"calendar": Days(), "launch_basis": None, "device_set": nan, "daily_units": 1.0, "part": 0}
+    series |= dict.fromkeys(["successor_date", "device_launch_date"], pd.NaT) | dict.fromkeys(
+        ["like_asin", "attributes"]
+    )
     kinds = {kind: pd.DataFrame(own) for kind in Kind if (own := [each for each in facts if each["kind"] == kind])}
     plans = {kind: PlanVersions(own.groupby("issued")["day"].min().to_dict()) for kind, own in kinds.items()}
     columns = ["series", "day", "value", "issued", "price", "label"]

@@ -107,10 +107,11 @@ def test_an_accessory_silent_for_40_days_is_forecast_near_zero():
     assert planted.forecast(frame).query("asin == 'A0'")["forecast"].mean() < 0.1 * 40
 
 
-def test_a_horizon_of_one_day_starts_like_a_longer_one():
+@pytest.mark.parametrize(("last", "tolerance"), [(6, 1e-6), (0, 0.01)])
+def test_a_short_horizon_starts_like_a_longer_one_and_exactly_so_in_whole_weeks(last, tolerance):
     frame = planted.features()
-    short, long = planted.forecast(frame[days(frame, -999, 0)]), planted.forecast(frame)
-    assert short["forecast"].to_numpy() == pytest.approx(long.loc[days(long, 0, 0), "forecast"].to_numpy())
+    short, long = planted.forecast(frame[days(frame, -999, last)]), planted.forecast(frame)
+    assert short["forecast"].to_numpy() == pytest.approx(long.loc[days(long, 0, last), "forecast"], rel=tolerance)
 
 
 def test_a_failing_model_falls_back_to_the_28_day_mean(monkeypatch):
@@ -149,7 +150,9 @@ def renamed(mapping, old, new):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda model: model["direct"]["inputs"]["market"].__setitem__(0, "moon_phase"),
+        lambda model: model["members"]["anchored_xgboost"]["stage"]["inputs"]["market"].__setitem__(0, "moon_phase"),
+        lambda model: model["members"]["global_xgboost"]["stage"]["inputs"]["market"].__setitem__(0, "moon_phase"),
+        lambda model: renamed(model["members"], "exponential_smoothing", "moon_phase"),
         lambda model: model["attach_rate"]["inputs"]["cases"].__setitem__(0, "moon_phase"),
         lambda model: model["residual"]["stage"]["inputs"]["cases"].__setitem__(0, "moon_phase=full"),
         lambda model: renamed(model["anchors"]["lift"]["effects"], "price_cut", "moon_phase"),

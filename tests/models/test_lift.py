@@ -23,10 +23,11 @@ def test_planted_effects_are_recovered_under_a_steep_life_cycle():
     age = (frame["date"] - planted.VERSION).dt.days + 300
     frame["units"] = (frame["units"] * 4 * np.exp(-age / 150) * np.where(frame["weekday"] == 5, 1.5, 1)).round()
     panel = Panel(frame)
-    names = ["price_cut", "devices", "sibling_discount", "weekday=5", "weekday=2"]
+    names = ["price_cut", "devices_by_week", "devices_within_week", "sibling_discount", "weekday=5", "weekday=2"]
     slopes = fit_anchored(panel, ModelSettings(), 365).anchors.lift.slopes(names, panel)
     effects = dict(zip(names, slopes.mean(0), strict=True))
     assert effects["price_cut"] == pytest.approx(planted.ELASTICITY, abs=0.15)
-    assert effects["devices"] == pytest.approx(1, abs=0.1)
+    assert effects["devices_within_week"] == pytest.approx(1, abs=0.1)
+    assert effects["devices_by_week"] == pytest.approx(1, abs=0.1)
     assert effects["sibling_discount"] == pytest.approx(planted.CANNIBALISATION, abs=0.5)
     assert np.exp(effects["weekday=5"] - effects["weekday=2"]) == pytest.approx(1.5, abs=0.1)

@@ -7,6 +7,7 @@ import pytest
 from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.settings import Settings
 from tests import planted
+from tests.models import phones
 
 
 @pytest.mark.parametrize("name", ["format_1_anchored.bin", "format_1_paper.bin"])
@@ -33,3 +34,11 @@ def test_a_model_of_release_0_3_gives_its_quantiles_after_a_wholesale_lot():
     month = tables["forecast_totals"].query("asin == 'A0' and days == 28").iloc[0]
     # As that release printed them.
     assert month[["p10", "p50", "p90"]].tolist() == [679, 1137, 1764]
+
+
+def test_a_model_of_release_0_5_gives_its_numbers_through_a_launch_and_a_phase_out():
+    stored = Path(__file__).with_name("format_4_anchored.bin").read_bytes()
+    rows = PoolJob(Settings()).score(phones.features(bought_later=0.6), stored)["forecasts"]
+    # As that release printed them.
+    totals = rows.groupby("asin")["forecast"].sum()[["CASE24", "CASE25", "FILM24"]]
+    assert totals.tolist() == pytest.approx([3874.605, 6513.532, 1663.338], rel=1e-5)

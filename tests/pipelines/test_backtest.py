@@ -91,7 +91,7 @@ def test_a_backtest_version_equals_that_days_forecast_whatever_happened_later(ba
 
 def test_every_stages_wmape_and_wbias_equal_a_calculation_in_pandas(backtest):
     sales, metrics = shop.tables()["sales"], overall(backtest / "backtest")
-    assert len(metrics) == 8
+    assert len(metrics) == 13
     cells = []
     for version in VERSIONS:
         rows = shop.read(backtest, "backtest/stages", version).assign(date=lambda rows: pd.to_datetime(rows["date"]))

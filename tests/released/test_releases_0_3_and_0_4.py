@@ -81,8 +81,8 @@ def test_a_program_written_for_the_release_gets_every_table_and_column_that_it_g
     forecast = ["forecasts", "forecast_totals", "forecast_rollups", "drivers", "direct_drivers"]
     for name in [*forecast, "orders", "orders_left_out", "stock_projections"]:
         assert set(shop.read(OUTPUT, name)) <= set(columns[name])
-    # Features that are built again may be better ones, so the numbers need only be near.
+    # The built-in device forecast is made as that release made it, so features that are built again change nothing.
     demand, released = (
         rows.set_index("asin")["expected_demand"].to_dict() for rows in (orders, shop.read(OUTPUT, "orders"))
     )
-    assert demand == pytest.approx(released, rel=0.1, abs=1)
+    assert demand == pytest.approx(released, rel=1e-6)

@@ -2,17 +2,22 @@
 
 import json
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 from pydantic import TypeAdapter
 
 from arca_spark.errors import InputError
-from arca_spark.forecasters.accessories import format_1, format_2
+from arca_spark.forecasters.accessories import format_1, format_2, format_3
+from arca_spark.forecasters.accessories.members.ensemble import MEMBERS
 from arca_spark.forecasters.accessories.model import Arca
+from arca_spark.learning.stored import unknown_feature
 
-MODEL_FORMAT = 3
+MODEL_FORMAT = 4
 # What turns a model of each earlier format into one of the next.
-_UPGRADES = {1: format_1.upgraded, 2: format_2.upgraded}
+_UPGRADES = {1: format_1.upgraded, 2: format_2.upgraded, 3: format_3.upgraded}
 
 
 @cache
@@ -26,15 +31,30 @@ def dump(model: Arca) -> bytes:
 
 def load(data: bytes) -> Arca:
     """Opens a model of this format or an earlier one."""
-    try:
-        stored = json.loads(zlib.decompress(data))
-        if stored["format"] <= MODEL_FORMAT:
-            fields = stored["model"]
-            for earlier in range(stored["format"], MODEL_FORMAT):
-                fields = _UPGRADES[earlier](fields)
-            return _adapter().validate_python(fields)
-    except (zlib.error, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"A stored model is damaged ({type(error).__name__}). Train it again.") from error
+    stored = opened(data)
+    for name in stored["model"].get("members", {}).keys() - MEMBERS.keys():
+        raise unknown_feature(name)
+    with _damage_named():
+        fields = stored["model"]
+        for earlier in range(stored["format"], MODEL_FORMAT):
+            fields = _UPGRADES[earlier](fields)
+        return _adapter().validate_python(fields)
+
+
+def opened(data: bytes) -> dict[str, Any]:
+    """A stored model's `format`, and its fields as that format has them, under `model`."""
+    with _damage_named():
+        stored: dict[str, Any] = json.loads(zlib.decompress(data))
+        if stored["format"] <= MODEL_FORMAT and stored["model"]["settings"]:
+            return stored
     raise InputError(
         f"A stored model has format {stored['format']}, which this release cannot read. Upgrade arca-spark."
     )
+
+
+@contextmanager
+def _damage_named() -> Iterator[None]:
+    try:
+        yield
+    except (zlib.error, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"A stored model is damaged ({type(error).__name__}). Train it again.") from error

@@ -68,8 +68,9 @@ def _accuracy_tables(rows: list[Row]) -> list[Summary]:
 
     stages = [(ACCESSORY_STAGE_LABELS[row["stage"]], row) for row in _of(rows, "overall") if is_in_use(row)]
     launches = [("Launches, scored apart", row) for row in _final(_of(rows, "overall", "launch"))]
+    declining = [("Products in decline", row) for row in _final(_of(rows, "overall", "declining"))]
     versions = [(str(row["version"]), row) for row in _final(_of(rows, "version"))]
-    tables = [table("Stage", stages + launches), table("Version", versions[-MOST_ROWS:])]
+    tables = [table("Stage", stages + declining + launches), table("Version", versions[-MOST_ROWS:])]
 
     markets = sorted(_final(_of(rows, "market")), key=lambda row: -row["units"])
     if len(markets) > 1:
@@ -120,6 +121,8 @@ def _tracked(rows: list[Row]) -> Metrics:
             tracked |= _main_metrics(row, "stage", row["stage"])
     for row in _final(_of(rows, "overall", "launch")):
         tracked |= _main_metrics(row, "launches")
+    for row in _final(_of(rows, "overall", "declining")):
+        tracked |= _main_metrics(row, "declining")
     for row in _final(_of(rows, "market")):
         tracked |= _main_metrics(row, "market", row["country"], row["channel"])
     for row in _final(_of(rows, "program")):

@@ -6,7 +6,9 @@ import pandas as pd
 from arca_spark.anchor.axes import BySeries, BySeriesAhead
 from arca_spark.anchor.panel import Panel
 from arca_spark.forecasters.accessories.baselines import baselines, recent_mean
+from arca_spark.forecasters.accessories.members.ensemble import MEMBERS
 from arca_spark.forecasters.accessories.model import Arca, Prediction, devices_sell
+from arca_spark.forecasters.accessories.notices import in_decline
 from arca_spark.forecasters.accessories.spreads import Orders
 from arca_spark.learning.spread import Noise, Spread, default_spread
 from arca_spark.runtime.columns import SERIES
@@ -23,8 +25,11 @@ EXPLANATION = {
     "correlation": "double",
     "arca_weight": "double",
 }
+# The column of each member of the direct forecast. It is zero where the member takes no part.
+MEMBER_STAGES = {f"member_{name}": name for name in MEMBERS}
 # What a backtest holds the forecast against. They are not published with it.
-BASELINES = ["seasonal_naive", "mean_28_days", "median_attach_rate", "without_trees"]
+BASELINES = ["seasonal_naive", "mean_28_days", "median_attach_rate", "without_trees", *MEMBER_STAGES]
+UNPUBLISHED = [*BASELINES, "in_decline"]
 FAILED = "fallback_mean"
 LAUNCH_DAYS = 14
 _KEPT_WHEN_INACTIVE = ("device_forecast", "correlation", "arca_weight")
@@ -46,7 +51,8 @@ def schemas(quantiles: QuantileSettings) -> dict[str, dict[str, str]]:
             "method": "string",
             **bands,
             "device_forecast_source": "string",
-            **dict.fromkeys(BASELINES, "double"),
+            "cumulative_deviation": "double",
+            **dict.fromkeys(UNPUBLISHED, "double"),
         },
         "forecast_totals": {**series, **window, "forecast": "double", **bands, "deviation": "double"},
         "drivers": {**series, "part": "string", "driver": "string", "units": "double"},
@@ -76,7 +82,9 @@ def fallback(panel: Panel, quantiles: QuantileSettings) -> Tables:
     # Nothing is known of the noise, which grows with sales in most series.
     noise = 1 + np.sqrt(recent_mean(panel)) / 2
     orders = Orders(step=np.ones(count), noise=Noise(noise, noise))
-    prediction = Prediction(columns, orders, launch_weight=np.zeros(count), without_trees=mean)
+    prediction = Prediction(
+        columns, orders, launch_weight=np.zeros(count), launch_variance=np.zeros(count), without_trees=mean
+    )
     return _Rows(panel, prediction, quantiles).tables(np.full(count, FAILED), default_spread(), default_spread())
 
 
@@ -97,7 +105,7 @@ class _Rows:
             raise ArithmeticError("the model gave a value that is not finite")
 
     def tables(self, method: BySeries, daily: Spread, total: Spread) -> Tables:
-        tables = {"forecasts": self._days(method, daily), "forecast_totals": self._totals(total)}
+        tables = {"forecasts": self._days(method, daily, total), "forecast_totals": self._totals(total)}
         if self.prediction.drivers:
             drivers = self._drivers()
             is_direct = drivers["part"] == "direct"
@@ -105,13 +113,16 @@ class _Rows:
             tables["direct_drivers"] = drivers[is_direct].drop(columns="part")
         return tables
 
-    def _days(self, method: BySeries, spread: Spread) -> pd.DataFrame:
+    def _days(self, method: BySeries, spread: Spread, total: Spread) -> pd.DataFrame:
         off_sale = np.where(np.cumsum(self.active, axis=1) == 0, "not_launched", "ended")
         codes, sources = self.panel.text("device_forecast_source")
         columns = {
             **self.columns,
             **baselines(self.panel),
             "without_trees": self.prediction.without_trees * self.active,
+            **{name: self.prediction.members.get(member, 0.0) * self.active for name, member in MEMBER_STAGES.items()},
+            "in_decline": 1.0 * in_decline(self.panel)[:, None],
+            "cumulative_deviation": self._cumulative_deviation(total),
             "date": self.dates,
             "method": np.where(self.active, method[:, None], off_sale),
             "device_forecast_source": np.array([*sources, None], object)[codes[:, self.panel.now :]],
@@ -122,8 +133,13 @@ class _Rows:
         days = np.array(sorted({min(length, len(self.dates)) for length in self.quantiles.windows}))
         units = np.cumsum(self.columns["forecast"], axis=1)[:, days - 1]
         columns = {"start_date": self.dates[0], "end_date": self.dates[days - 1], "days": days, "forecast": units}
-        columns["deviation"] = self.prediction.orders.deviation(units, spread, days, self.prediction.launch_weight)
+        columns["deviation"] = self._cumulative_deviation(spread)[:, days - 1]
         return self._table(columns | self._bands(units, spread, days))
+
+    def _cumulative_deviation(self, spread: Spread) -> BySeriesAhead:
+        """The standard deviation of the total from the version through each day."""
+        units, days = np.cumsum(self.columns["forecast"], axis=1), np.arange(1, len(self.dates) + 1)
+        return self.prediction.orders.deviation(units, spread, days, self.prediction.launch_variance)
 
     def _drivers(self) -> pd.DataFrame:
         drivers = self.prediction.drivers
@@ -133,7 +149,7 @@ class _Rows:
 
     def _bands(self, units: BySeriesAhead, spread: Spread, reach: np.ndarray) -> dict[str, np.ndarray]:
         prediction = self.prediction
-        bands = prediction.orders.quantiles(units, spread, reach, prediction.launch_weight, self.quantiles.levels)
+        bands = prediction.orders.quantiles(units, spread, reach, prediction.launch_variance, self.quantiles.levels)
         return dict(zip(self.quantiles.columns, bands, strict=True))
 
     def _table(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from datetime import date
 from functools import partial
 
 import pandas as pd
+from pyspark.sql import DataFrame
 
 from arca_spark.anchor.device_forecast import device_forecasts
 from arca_spark.errors import Findings, InputError
@@ -15,6 +16,7 @@ from arca_spark.features.grid import Grid
 from arca_spark.features.span import REMEMBERED_DAYS
 from arca_spark.features.transfer import with_parts
 from arca_spark.forecasters.accessories.pools import MAX_POOL_ROWS, POOL_KEYS, keeps_programs_whole, training_pools
+from arca_spark.forecasters.accessories.stored_pools import stored_facts
 from arca_spark.forecasters.devices.forecaster import daily_forecasts
 from arca_spark.settings import Settings
 from arca_spark.settings.features import FeatureSettings
@@ -41,9 +43,18 @@ def forecast_needs(settings: Settings, version: date | None) -> Needs:
 
 
 def features_for(
-    inputs: Inputs, versions: Sequence[date], settings: Settings, found: Findings, edits: Edits | None = None
+    inputs: Inputs,
+    versions: Sequence[date],
+    settings: Settings,
+    found: Findings,
+    edits: Edits | None = None,
+    models: DataFrame | None = None,
 ) -> Features:
-    """The features of each version, with a scenario's `edits`. Their rows are built when they are read."""
+    """The features of each version, with a scenario's `edits`. Their rows are built when they are read.
+
+    If they are for stored `models`, the built-in device forecast is made as it was when those were trained.
+    """
+    constants = None if models is None else stored_facts(models).device_constants
     training_days = settings.features.training_days
     if (max(versions) - inputs.last_sale).days > min(training_days, LONGEST_GAP_DAYS):
         raise InputError(f"Version {max(versions)} is long after the last sale, {inputs.last_sale}. Check --version.")
@@ -51,7 +62,7 @@ def features_for(
     grid = Grid(inputs, versions, settings.horizon, features, edits or Edits(), found)
     devices = DeviceForecasts(
         pools=partial(device_pools, pool_size=settings.model.pool_size),
-        built_in=lambda days: device_forecasts(days, training_days),
+        built_in=lambda days: device_forecasts(days, training_days, constants),
         modelled=daily_forecasts(inputs, versions, settings, found) if settings.devices.use_for_accessories else None,
     )
     return build_features(grid, devices, found)

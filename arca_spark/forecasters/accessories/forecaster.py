@@ -13,7 +13,7 @@ from arca_spark.evaluation.versions import checked_versions, days_to_hold_a_peri
 from arca_spark.forecasters.accessories import describe, pool_reports
 from arca_spark.forecasters.accessories.explained import BASELINES
 from arca_spark.forecasters.accessories.featuring import accessory_needs, features_for
-from arca_spark.forecasters.accessories.scoring import beside_actuals, scoring, total_coverage
+from arca_spark.forecasters.accessories.scoring import beside_actuals, scoring, total_coverage, with_declining
 from arca_spark.forecasters.accessories.training import Results, run_pools
 from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.forecasters.contract import Computed, Description, Forecaster, PresentTables, Workbench
@@ -31,7 +31,15 @@ class Accessories(Forecaster):
     name = "accessories"
     title = "Accessory forecast"
     section = None
-    tables = ("models", "drivers", "direct_drivers", "forecast_rollups", "forecast_totals", "forecasts")
+    tables = (
+        "models",
+        "drivers",
+        "direct_drivers",
+        "launch_curves",
+        "forecast_rollups",
+        "forecast_totals",
+        "forecasts",
+    )
     backtest_tables: ClassVar = {name: name for name in ("stages", "forecast_rollups", "forecast_totals", "forecasts")}
 
     def __init__(self, inputs: Inputs, settings: Settings, found: Findings) -> None:
@@ -68,7 +76,7 @@ class Accessories(Forecaster):
     ) -> Computed:
         """With stored `models`, trains nothing. The features are read once, so they go straight to the pools."""
         with bench.progress.stage("Finding the accessories to forecast"):
-            features = features_for(self.inputs, versions, self.settings, self.found)
+            features = features_for(self.inputs, versions, self.settings, self.found, models=models)
         job = PoolJob(self.settings, keep_models=not backtest)
         results = run_pools(features, job, partial(bench.keep, "pools"), bench.progress, self.found, models)
         if not backtest:
@@ -102,7 +110,10 @@ class Accessories(Forecaster):
     ) -> dict[str, DataFrame]:
         """The metrics of any daily forecasts and their window totals. `horizons` has each version's days."""
         days = bench.keep("scored_days", beside_actuals(forecasts, self.inputs, horizons))
-        return {"total_metrics": total_coverage(totals, days, how.quantiles), "metrics": how.score(days)}
+        return {
+            "total_metrics": total_coverage(totals, days, how.quantiles),
+            "metrics": how.score(with_declining(days)),
+        }
 
     def describe_backtest(self, scores: Mapping[str, DataFrame]) -> Description:
         few = scores["metrics"].where("scope NOT IN ('product', 'market_program')")
@@ -118,6 +129,7 @@ def as_computed(results: Results, versions: Sequence[date]) -> Computed:
         "models": results.models,
         "drivers": results.drivers,
         "direct_drivers": results.direct_drivers,
+        "launch_curves": results.launch_curves,
         "forecast_rollups": results.rollups,
         "forecast_totals": results.totals,
         "forecasts": results.forecasts,

@@ -8,14 +8,22 @@ from arca_spark.anchor.axes import ByCase, BySeries, BySeriesAhead, BySeriesOrig
 from arca_spark.anchor.cases import Cases, future_cases
 from arca_spark.anchor.constants import HistoryConstants
 from arca_spark.anchor.panel import Panel
-from arca_spark.forecasters.accessories.baselines import recent_mean
+from arca_spark.forecasters.accessories.members.anchored_booster import AnchoredBooster
+from arca_spark.forecasters.accessories.members.ensemble import (
+    ANCHORED,
+    Members,
+    changes,
+    combined,
+    fit_members,
+    member_forecasts,
+    spread_like_anchored,
+)
 from arca_spark.forecasters.accessories.recipes.anchored import Anchored, fit_anchored, read_anchored
 from arca_spark.forecasters.accessories.recipes.expectation import Anchors
 from arca_spark.forecasters.accessories.recipes.paper import Paper
 from arca_spark.forecasters.accessories.spreads import RUN_DAYS, Orders, fit_daily_spread, fit_total_spread
 from arca_spark.forecasters.accessories.stages import blend
 from arca_spark.forecasters.accessories.stages.attach_rate import fit_attach_rate, predict_attach_rate
-from arca_spark.forecasters.accessories.stages.direct import fit_direct, predict_direct
 from arca_spark.forecasters.accessories.stages.evidence import Evidence
 from arca_spark.forecasters.accessories.stages.residual import Residual, arca_forecast, fit_residual
 from arca_spark.forecasters.accessories.stages.stage import Stage
@@ -38,7 +46,7 @@ class Arca:
     anchors: Anchors | None
     attach_rate: Stage[Forest]
     residual: Residual
-    direct: Stage[Boosters]
+    members: Members
     # By series, or in model format 1 by ASIN: how far its weight lies from the correlation's.
     weight_shifts: dict[str, float] = field(default_factory=dict)
     daily_spread: Spread = field(default_factory=default_spread)
@@ -46,12 +54,18 @@ class Arca:
     # How the paper recipe judges a product's noise. The anchors have their own constants.
     history_constants: HistoryConstants = field(default_factory=HistoryConstants)
 
+    @property
+    def direct(self) -> Stage[Boosters]:
+        """The trees of the anchored member, which is the paper's direct model."""
+        return self.members[ANCHORED].stage
+
     def without_trees(self) -> "Arca":
+        """The model that the anchor alone makes."""
         return replace(
             self,
             attach_rate=_no_models(),
             residual=replace(self.residual, stage=_no_models()),
-            direct=_no_models(),
+            members=_anchor_alone(),
         )
 
 
@@ -74,10 +88,14 @@ class Prediction:
     # The columns of the forecasts table that take part in its two identities.
     columns: dict[str, BySeriesAhead]
     orders: Orders
+    # The weight of other products in each series' level, and the relative variance that its youth adds.
     launch_weight: BySeries
+    launch_variance: BySeries
     without_trees: BySeriesAhead
     # The units that each driver adds, by the part of the forecast that it belongs to and its name.
     drivers: dict[tuple[str, str], BySeriesAhead] = field(default_factory=dict)
+    # The forecast of each member of the direct model.
+    members: dict[str, BySeriesAhead] = field(default_factory=dict)
 
 
 def train(panel: Panel, settings: ModelSettings, training_days: int) -> Trained:
@@ -86,10 +104,10 @@ def train(panel: Panel, settings: ModelSettings, training_days: int) -> Trained:
     past = recipe.evidence(recipe.learning_cases(training_days, settings))
     rate_stage, rate = fit_attach_rate(past, settings.attach_rate, settings.seed)
     rate, _ = recipe.correct(past, rate, settings.outliers.threshold)
-    direct_stage, direct = fit_direct(past, settings.direct, settings.seed)
-    direct = _or_recent_mean(direct, past.cases)
+    members = fit_members(past, settings)
+    direct = combined(member_forecasts(members, past, past.fold))
     residual_model, residual = fit_residual(past, rate, direct, settings.residual, settings.seed)
-    model = Arca(settings, training_days, recipe.anchors, rate_stage, residual_model, direct_stage)
+    model = Arca(settings, training_days, recipe.anchors, rate_stage, residual_model, members)
 
     runs = recipe.evidence(recipe.past(training_days).runs(MOST_RUN_CASES, RUN_DAYS, settings.seed))
     in_runs = _stages(model, recipe, runs, runs.fold)
@@ -101,14 +119,17 @@ def train(panel: Panel, settings: ModelSettings, training_days: int) -> Trained:
     model.daily_spread = fit_daily_spread(past.cases, blend.blend(arca, direct, past.cases.at_origin(weight)), orders)
     forecast = blend.blend(in_runs["arca_forecast"], in_runs["direct_forecast"], runs.cases.at_origin(weight))
     model.total_spread = fit_total_spread(runs.cases, forecast, orders)
-    return Trained(model, recipe, _validation(runs.cases, forecast))
+    validation = _validation(runs.cases, forecast)
+    for name in model.members:
+        validation[f"absolute_error of {name}"] = _validation(runs.cases, in_runs[name])["absolute_error"]
+    return Trained(model, recipe, validation)
 
 
 def untrained(panel: Panel, settings: ModelSettings, training_days: int) -> tuple[Arca, Recipe]:
     """A model without trees, which forecasts from the recipe's levels alone."""
     recipe = _fit_recipe(panel, settings, training_days)
     return Arca(
-        settings, training_days, recipe.anchors, _no_models(), Residual(0.0, _no_models()), _no_models()
+        settings, training_days, recipe.anchors, _no_models(), Residual(0.0, _no_models()), _anchor_alone()
     ), recipe
 
 
@@ -124,6 +145,7 @@ def predict(model: Arca, recipe: Recipe) -> Prediction:
     ahead = recipe.evidence(future_cases(panel))
     columns = _stages(model, recipe, ahead)
     learned_rate = columns.pop("learned_rate")
+    members = {name: columns.pop(name) for name in model.members}
     # Before its first sales a product has no correlation, and its devices are all there is to go by.
     weight = _weights(model, panel)[:, -1]
     weight = weight + recipe.launch_weight * devices_sell(panel)[:, -1] * (1 - weight)
@@ -140,8 +162,12 @@ def predict(model: Arca, recipe: Recipe) -> Prediction:
         columns={name: by_day(values) for name, values in columns.items()},
         orders=Orders.of(recipe.history, recipe.noise, recipe.order_size),
         launch_weight=recipe.launch_weight,
+        launch_variance=recipe.launch_variance(model.total_spread.launch_variance),
         without_trees=by_day(without_trees),
-        drivers={name: by_day(units) for name, units in _drivers(recipe, ahead, columns, learned_rate).items()},
+        drivers={
+            name: by_day(units) for name, units in _drivers(recipe, ahead, columns, learned_rate, members).items()
+        },
+        members={name: by_day(units) for name, units in members.items()},
     )
 
 
@@ -164,8 +190,10 @@ def _stages(model: Arca, recipe: Recipe, evidence: Evidence, fold: ByCase | None
     settings = model.settings
     learned_rate = predict_attach_rate(model.attach_rate, evidence, settings.attach_rate, fold)
     rate, outlier = recipe.correct(evidence, learned_rate, settings.outliers.threshold)
-    direct = _or_recent_mean(predict_direct(model.direct, evidence, fold), evidence.cases)
-    residual = model.residual.predict(evidence, rate, direct, fold)
+    members = member_forecasts(model.members, evidence, fold)
+    # The residual model has learned from single days, on which the members could not be spread anew.
+    residual = model.residual.predict(evidence, rate, combined(members), fold)
+    members = spread_like_anchored(members, evidence)
     return {
         "device_forecast": evidence.device_forecast,
         "learned_rate": learned_rate,
@@ -173,8 +201,8 @@ def _stages(model: Arca, recipe: Recipe, evidence: Evidence, fold: ByCase | None
         "outlier_corrected": outlier,
         "residual": residual,
         "arca_forecast": arca_forecast(rate, evidence.device_forecast, residual),
-        "direct_forecast": direct,
-    }
+        "direct_forecast": combined(members),
+    } | members
 
 
 def _weight_shifts(model: Arca, recipe: Anchored, runs: Evidence, stages: Predictors) -> dict[str, float]:
@@ -201,17 +229,19 @@ def _correlation(panel: Panel, training_days: int) -> BySeries:
 
 
 def _drivers(
-    recipe: Recipe, ahead: Evidence, columns: Predictors, learned_rate: ByCase
+    recipe: Recipe, ahead: Evidence, columns: Predictors, learned_rate: ByCase, members: Predictors
 ) -> dict[tuple[str, str], ByCase]:
     rate, devices = columns["attach_rate"], ahead.device_forecast
     rates = recipe.rate_steps(ahead) | {"learned_pattern": learned_rate, "outlier_correction": rate}
-    units = recipe.unit_steps(ahead) | {"learned_pattern": columns["direct_forecast"]}
+    units = recipe.unit_steps(ahead) | {"learned_pattern": members[ANCHORED]}
     bias = rate * devices * (ahead.device_correction - 1)
+    owners = rate * (ahead.buyers - devices * ahead.device_correction)
     return {
         **{("attach_rate", name): added * devices for name, added in _added_by_each(rates).items()},
         ("residual", "planners_bias"): bias,
-        ("residual", "own_sales"): columns["residual"] - bias,
-        **{("direct", name): added for name, added in _added_by_each(units).items()},
+        ("residual", "installed_base"): owners,
+        ("residual", "own_sales"): columns["residual"] - bias - owners,
+        **{("direct", name): added for name, added in (_added_by_each(units) | changes(members)).items()},
     }
 
 
@@ -230,13 +260,13 @@ def _validation(runs: Cases, forecast: ByCase) -> dict[str, BySeries]:
     }
 
 
-def _or_recent_mean(direct: ByCase, cases: Cases) -> ByCase:
-    return np.where(np.isnan(direct), recent_mean(cases.panel)[cases.series], direct)
-
-
 def _series_names(panel: Panel) -> list[str]:
     series = panel.grouping("series")
     return [series.names[number] for number in series.member]
+
+
+def _anchor_alone() -> Members:
+    return {ANCHORED: AnchoredBooster(_no_models())}
 
 
 def _no_models() -> Stage:

@@ -3,6 +3,8 @@
 from collections import Counter, defaultdict
 from typing import Any
 
+from arca_spark.forecasters.accessories.members.ensemble import PRETRAINED
+
 # What one pool says of one of its markets.
 Report = dict[str, Any]
 MOST_SILENT_SELLERS = 500
@@ -23,6 +25,7 @@ def facts(reports: list[Report]) -> dict[str, Any]:
             {name: report[name] for name in ("country", "channel", "error")} for report in reports if "error" in report
         ],
         "silent_sellers": sorted(silent, key=lambda each: -each["units"])[:MOST_SILENT_SELLERS],
+        "members": _members(reports),
         **_measures(reports),
     }
 
@@ -34,6 +37,8 @@ def tracked_metrics(reports: list[Report]) -> dict[tuple[str, ...], float | None
         markets[report["country"], report["channel"]].append(report)
     metrics: dict[tuple[str, ...], float | None] = {(name,): value for name, value in _measures(reports).items()}
     metrics |= {("rows", method): rows for method, rows in _added(reports, "methods").items()}
+    for name, measures in _members(reports).items():
+        metrics |= {("member", name, measure): value for measure, value in measures.items()}
     for market, own in markets.items():
         metrics |= {("market", *market, name): value for name, value in _measures(own).items()}
     return metrics
@@ -59,6 +64,22 @@ def _added(reports: list[Report], name: str) -> dict[str, Any]:
     for report in reports:
         total.update(report.get(name, {}))
     return dict(total.most_common())
+
+
+def _members(reports: list[Report]) -> dict[str, dict[str, float | None]]:
+    """Each member's weight in the direct forecast, over pools by their recent units, and its validation error."""
+    weights: dict[str, float] = defaultdict(float)
+    for report in reports:
+        for name, weight in report.get("member_weights", {}).items():
+            weights[name] += weight * (report["recent_units"] + 1)
+    members: dict[str, dict[str, float | None]] = {}
+    for name, weight in weights.items():
+        key = f"absolute_error of {name}"
+        sums = _added([report for report in reports if key in report["validation"]], "validation")
+        # The pretrained model is not run on the past, and has no error of its own there.
+        error = 100 * sums[key] / sums["units"] if sums.get("units") and name != PRETRAINED else None
+        members[name] = {"weight": weight / sum(weights.values()), "validation_wmape": error}
+    return members
 
 
 def _measures(reports: list[Report]) -> dict[str, float | None]:

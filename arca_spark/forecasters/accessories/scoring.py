@@ -65,6 +65,17 @@ def beside_actuals(forecasts: DataFrame, inputs: Inputs, horizons: Mapping[date,
     return days if set(inputs.calendars.values()) == {Days()} else _by_period(days)
 
 
+def with_declining(days: DataFrame) -> DataFrame:
+    """Repeats the rows of established products that were in decline, as the population `declining`.
+
+    Only a backtest's rows say which those were.
+    """
+    if "in_decline" not in days.columns:
+        return days
+    declining = days.where("population = 'established' AND in_decline > 0")
+    return days.union(declining.withColumn("population", F.lit("declining")))
+
+
 def _scored_days(series: DataFrame, inputs: Inputs, horizons: Mapping[date, int]) -> DataFrame:
     """Each series' days in the whole periods whose sales are known."""
     spark = inputs.spark

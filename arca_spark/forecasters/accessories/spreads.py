@@ -32,21 +32,21 @@ class Orders:
         return Orders(step, Noise(noise.usual / step, noise.with_lots / step))
 
     def quantiles(
-        self, units: np.ndarray, spread: Spread, reach: np.ndarray, launch_weight: BySeries, levels: Sequence[float]
+        self, units: np.ndarray, spread: Spread, reach: np.ndarray, launch_variance: BySeries, levels: Sequence[float]
     ) -> np.ndarray:
         """For each of `levels`, an array like `units`, which has a row per series. `reach` is by column, in days."""
         counts = units / self.step[:, None]
-        variance = self._variance(counts, spread, reach, launch_weight)
+        variance = self._variance(counts, spread, reach, launch_variance)
         quantiles = count_quantiles(counts.ravel(), variance.ravel(), levels)
         return quantiles.reshape(-1, *units.shape) * self.step[:, None]
 
-    def deviation(self, units: np.ndarray, spread: Spread, reach: np.ndarray, launch_weight: BySeries) -> np.ndarray:
+    def deviation(self, units: np.ndarray, spread: Spread, reach: np.ndarray, launch_variance: BySeries) -> np.ndarray:
         """The standard deviation behind those quantiles, in units."""
         step = self.step[:, None]
-        return np.asarray(np.sqrt(self._variance(units / step, spread, reach, launch_weight)) * step)
+        return np.asarray(np.sqrt(self._variance(units / step, spread, reach, launch_variance)) * step)
 
-    def _variance(self, counts: np.ndarray, spread: Spread, reach: np.ndarray, launch_weight: BySeries) -> np.ndarray:
-        return spread.variance(counts, self.noise[:, None], reach, launch_weight[:, None])
+    def _variance(self, counts: np.ndarray, spread: Spread, reach: np.ndarray, launch_variance: BySeries) -> np.ndarray:
+        return spread.variance(counts, self.noise[:, None], reach, launch_variance[:, None])
 
 
 def fit_daily_spread(cases: Cases, forecast: ByCase, orders: Orders) -> Spread:

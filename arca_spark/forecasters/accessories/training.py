@@ -5,22 +5,28 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pyspark.sql import DataFrame
+import pandas as pd
+from pyspark.sql import DataFrame, SparkSession
 
-from arca_spark.errors import EXAMPLES_SHOWN, Findings, RunError, examples
+from arca_spark.errors import Findings, RunError, examples
 from arca_spark.features.ccad import Features
 from arca_spark.features.transfer import opened, opened_with_parts
 from arca_spark.forecasters.accessories import rollups, worker
-from arca_spark.forecasters.accessories.explained import BASELINES, FAILED
+from arca_spark.forecasters.accessories.explained import FAILED, UNPUBLISHED, Tables
+from arca_spark.forecasters.accessories.notices import warn_of
 from arca_spark.forecasters.accessories.pools import POOL_KEYS, refuse_huge_pools, scoring_pools, training_pools
+from arca_spark.forecasters.accessories.stored_pools import stored_facts
+from arca_spark.learning import chronos
 from arca_spark.runtime.progress import Progress
 from arca_spark.spark.frames import local_frame
 from arca_spark.spark.groups import Groups, input_errors_from_workers, table_of, unpack
 from arca_spark.spark.portable import to_pandas
+from arca_spark.spark.shipping import arrived, shipped
 from arca_spark.tables.schemas import market_name
 
 # Runs a table once and returns it ready to be read many times: from a file, or from Spark's cache.
 Keep = Callable[[DataFrame], DataFrame]
+PoolWork = Callable[..., Tables]
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class Results:
 
     @property
     def forecasts(self) -> DataFrame:
-        return self.with_baselines.drop(*BASELINES)
+        return self.with_baselines.drop(*UNPUBLISHED)
 
     @property
     def totals(self) -> DataFrame:
@@ -57,6 +63,10 @@ class Results:
     @property
     def direct_drivers(self) -> DataFrame:
         return table_of(self.packed, "direct_drivers")
+
+    @property
+    def launch_curves(self) -> DataFrame:
+        return table_of(self.packed, "launch_curves")
 
     @property
     def models(self) -> DataFrame:
@@ -85,13 +95,18 @@ def run_pools(
     groups = Groups(spark, pools, POOL_KEYS)
     schemas = worker.schemas(settings)
     days = features.parcels
+    pretrained = settings.model.pretrained if models is None else stored_facts(models).pretrained
+    with_pretrained = _shipping(spark, pretrained)
     if models is None:
-        packed = groups.apply_to_tables(days, lambda rows: job.train(opened_with_parts(rows)), schemas)
+        packed = groups.apply_to_tables(days, with_pretrained(lambda rows: job.train(opened_with_parts(rows))), schemas)
     else:
         assigned = local_frame(spark, pools[["model_id", "group"]].drop_duplicates(), "model_id int, `group` int")
         stored = models.select("model_id", "model").join(assigned, "model_id", "inner")
         packed = groups.apply_to_tables(
-            days, lambda rows, own: job.score(opened(rows), next(iter(own["model"]), None)), schemas, stored
+            days,
+            with_pretrained(lambda rows, own: job.score(opened(rows), next(iter(own["model"]), None))),
+            schemas,
+            stored,
         )
     stage = "Training and forecasting" if models is None else "Forecasting"
     with progress.stage(stage, groups.count, groups.finished), input_errors_from_workers():
@@ -100,25 +115,28 @@ def run_pools(
     reports = [
         json.loads(row.report) | {"version": row.version, "task": row.task, "pool": row.group} for row in sorted(rows)
     ]
-    _name_silent_sellers(reports, found)
+    warn_of(reports, found)
     _judge_failures(reports, settings.model.max_fallback_share, found)
     return Results(packed, reports, settings.quantiles.columns)
 
 
-def _name_silent_sellers(reports: list[dict[str, Any]], found: Findings) -> None:
-    newest = max(report["version"] for report in reports)
-    silent = [each for report in reports if report["version"] == newest for each in report["silent_sellers"]]
-    if largest := sorted(silent, key=lambda each: -each["units"])[:EXAMPLES_SHOWN]:
-        names = "; ".join(
-            f"{each['asin']!r} in {market_name(each['country'], each['channel'])} "
-            f"({each['days']} days, after {each['units']:g} a day)"
-            for each in largest
-        )
-        found.warn(
-            f"{len(silent):,} fast seller(s) have sold nothing in the days before {newest}: {names}. That may be a "
-            "stock-out or an ending, and the forecast lies between the two. Give the days in stock or lead_times, or "
-            "an end_date in products."
-        )
+def _shipping(spark: SparkSession, pretrained: str | None) -> Callable[[PoolWork], PoolWork]:
+    """The driver fetches a pretrained model and sends it to the executors, which may have no internet.
+
+    Returns what makes a pool's work read the copy that was sent.
+    """
+    if pretrained is None:
+        return lambda work: work
+    sent_as = shipped(spark, chronos.model_folder(pretrained))
+
+    def reading_copy(work: PoolWork) -> PoolWork:
+        def run(*frames: pd.DataFrame) -> Tables:
+            chronos.use_copy(pretrained, arrived(sent_as))
+            return work(*frames)
+
+        return run
+
+    return reading_copy
 
 
 def _judge_failures(reports: list[dict[str, Any]], allowed: float, found: Findings) -> None:

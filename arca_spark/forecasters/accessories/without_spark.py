@@ -4,7 +4,7 @@ import pandas as pd
 
 from arca_spark.anchor.panel import require_columns
 from arca_spark.features.transfer import PARCEL_KEYS, with_parts
-from arca_spark.forecasters.accessories.explained import BASELINES
+from arca_spark.forecasters.accessories.explained import UNPUBLISHED
 from arca_spark.forecasters.accessories.pools import POOL_KEYS, scoring_pools
 from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.runtime.columns import SERIES, VERSION_SERIES
@@ -22,7 +22,7 @@ def forecast_without_spark(job: PoolJob, features: pd.DataFrame, models: pd.Data
     stored = models.set_index("model_id")["model"]
     pools = features.merge(series[[*VERSION_SERIES, "group", "model_id"]], on=VERSION_SERIES).groupby("group")
     forecasts = [job.score(rows, stored.get(rows["model_id"].iloc[0]))["forecasts"] for _, rows in pools]
-    table = pd.concat(forecasts, ignore_index=True).drop(columns=BASELINES)
+    table = pd.concat(forecasts, ignore_index=True).drop(columns=UNPUBLISHED)
     return table.assign(version=table["version"].dt.date, date=table["date"].dt.date)
 
 

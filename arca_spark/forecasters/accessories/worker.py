@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 
 from arca_spark.anchor.axes import BySeries
-from arca_spark.anchor.history import History
 from arca_spark.anchor.panel import Panel, last_days
 from arca_spark.errors import InputError
-from arca_spark.forecasters.accessories import archive, explained
+from arca_spark.forecasters.accessories import archive, explained, launch_curves
 from arca_spark.forecasters.accessories.baselines import MEAN_DAYS
 from arca_spark.forecasters.accessories.explained import Tables
+from arca_spark.forecasters.accessories.members.ensemble import usual_weights
 from arca_spark.forecasters.accessories.model import Arca, Prediction, Recipe, predict, read_through, train, untrained
+from arca_spark.forecasters.accessories.notices import Notice, recent_one_offs, silent_sellers
 from arca_spark.forecasters.accessories.pools import model_row
+from arca_spark.forecasters.accessories.recipes.anchored import Anchored
 from arca_spark.forecasters.accessories.rollups import PARTS_SCHEMA, rollup_parts
-from arca_spark.runtime.columns import MARKET, SERIES
+from arca_spark.runtime.columns import MARKET
 from arca_spark.settings.schema import Settings
 
 MODELS_SCHEMA = {
@@ -28,15 +30,13 @@ MODELS_SCHEMA = {
     **dict.fromkeys(["countries", "channels"], "array<string>"),
     "parts": "array<int>",
 }
-# A silence is reported while it is this short. After that, the product has plainly ended.
-REPORTED_SILENCE_DAYS = 56
 _ERROR_LENGTH = 300
 
 
 def schemas(settings: Settings) -> dict[str, dict[str, str]]:
     """The tables that a pool returns, with their columns' Spark types."""
     tables = {**explained.schemas(settings.quantiles), "models": MODELS_SCHEMA, "reports": {"report": "string"}}
-    tables["rollup_parts"] = PARTS_SCHEMA
+    tables |= {"rollup_parts": PARTS_SCHEMA, "launch_curves": launch_curves.SCHEMA}
     return {name: {"version": "date", **columns} for name, columns in tables.items()}
 
 
@@ -47,7 +47,7 @@ class _Done:
     tables: Tables
     facts: dict[str, Any] = field(default_factory=dict)
     validation: dict[str, BySeries] = field(default_factory=dict)
-    silent_sellers: list[dict[str, Any]] = field(default_factory=list)
+    notices: dict[str, list[Notice]] = field(default_factory=lambda: {"silent_sellers": [], "one_offs": []})
     surges: float = 1.0
 
 
@@ -107,20 +107,14 @@ class PoolJob:
         if self.amend:
             prediction = self.amend(recipe.panel, model, prediction)
         tables = explained.explained(recipe.panel, model, prediction, self.settings.quantiles)
-        return _Done(tables, silent_sellers=_silent_sellers(recipe.history), surges=model.total_spread.surges)
-
-
-def _silent_sellers(history: History) -> list[dict[str, Any]]:
-    """The fast sellers that have lately stopped selling for no known reason, and are still on offer."""
-    panel, silences = history.panel, history.silences
-    days = (silences.days * silences.running).max(1)
-    daily_units = (silences.daily_units * silences.running).max(1)
-    listed = (days > 0) & (days <= REPORTED_SILENCE_DAYS) & panel.flag("active")[:, panel.now :].any(1)
-    return [
-        {name: panel.trait(name)[series] for name in SERIES}
-        | {"days": int(days[series]), "units": round(float(daily_units[series]), 2)}
-        for series in np.flatnonzero(listed)
-    ]
+        done = _Done(tables, surges=model.total_spread.surges)
+        done.notices["silent_sellers"] = silent_sellers(recipe.history)
+        if isinstance(recipe, Anchored):
+            done.notices["one_offs"] = recent_one_offs(recipe.panel, recipe.demand.lifted.known.one_offs)
+            done.facts["member_weights"] = usual_weights(model.members, recipe.panel)
+            if len(curves := launch_curves.launch_curves(recipe.demand.launches, prediction.columns["forecast"])):
+                tables["launch_curves"] = curves
+        return done
 
 
 def _reports(panel: Panel, done: _Done) -> list[dict[str, Any]]:
@@ -145,9 +139,8 @@ def _reports(panel: Panel, done: _Done) -> list[dict[str, Any]]:
             "methods": rows["method"].value_counts().to_dict(),
             "device_forecast_sources": rows["device_forecast_source"].value_counts().to_dict(),
             "validation": {name: float(sums[own].sum()) for name, sums in done.validation.items()},
-            "silent_sellers": [
-                each for each in done.silent_sellers if (each["country"], each["channel"]) == (country, channel)
-            ],
         }
+        for kind, notices in done.notices.items():
+            report[kind] = [each for each in notices if (each["country"], each["channel"]) == (country, channel)]
         reports.append(report | done.facts)
     return reports

@@ -94,6 +94,24 @@ export function timeChart(lines, { fromZero = true, occasions = [], promotions =
   });
 }
 
+/** Each line has a name, a style (`actual`, `forecast` or `earlier`), weeks of life as x, and units as y. */
+export function ageChart(lines) {
+  let earlier = 0;
+  const look = (style) =>
+    style === "earlier"
+      ? { color: BAR_COLOURS[earlier++ % BAR_COLOURS.length], width: 1.5, dash: "dot" }
+      : { color: COLOURS[style], width: 2.5 };
+  const traces = lines.map(({ name, style, x, y }) => (
+    { name: plain(name), x, y, line: look(style), mode: style === "earlier" ? "lines" : "lines+markers" }
+  ));
+  return draw(traces, {
+    hovermode: "x unified",
+    showlegend: true,
+    xaxis: { title: { text: "Week of life" } },
+    yaxis: { rangemode: "tozero", hoverformat: ",.4~r", separatethousands: true },
+  });
+}
+
 /** Bars of the chart's full height, so that the days have a legend and say their names under the pointer. */
 function shadedDays(label, days) {
   return {

@@ -19,6 +19,7 @@ const METHODS = {
 };
 const RATE_DRIVERS = {
   season: "The time of year",
+  life_cycle: "Its age and its successor",
   price_cut: "Its own price",
   promotion: "Its own promotions",
   after_promotion: "The dip after a promotion",
@@ -26,10 +27,11 @@ const RATE_DRIVERS = {
   sibling_promotion: "Promotions of its siblings",
   cannot_ship: "Days it cannot ship",
   trend: "Trend",
+  off_season: "Its off-season",
   learned_pattern: "Patterns that the forest learned",
   outlier_correction: "Outlier correction",
 };
-const RESIDUAL_DRIVERS = { planners_bias: "the planners' past bias" };
+const RESIDUAL_DRIVERS = { planners_bias: "the planners' past bias", installed_base: "owners who buy later" };
 // A driver that would be shown as zero is left out.
 const LEAST_UNITS = 0.05;
 const LEAST_PER_HUNDRED = 0.005;

@@ -5,6 +5,7 @@ import { timeChart } from "./charts.js";
 import { card, el, fill, note, productLabel, table } from "./elements.js";
 import { explanation, rateDrivers } from "./explanation.js";
 import { fixed, market, plural, units } from "./formats.js";
+import { launchCard } from "./launches.js";
 import { unpack } from "./rows.js";
 
 /** Returns `show`, which takes the series that pass the filters, and `open`, which jumps to one. */
@@ -98,6 +99,7 @@ function productDetail(forecast, row, parts) {
         { name: "Forecast", style: "forecast", x: axes.ahead, y: own("forecast") },
       ], { promotions: promotionDays(forecast, row) }),
     ),
+    launchCard(forecast, row),
     el(
       "div",
       { class: "pair" },

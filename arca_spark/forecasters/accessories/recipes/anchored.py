@@ -1,5 +1,6 @@
 """The default recipe: every stage starts from an anchor, and the trees learn what that leaves over."""
 
+from collections.abc import Container
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,20 +9,36 @@ import numpy as np
 from arca_spark.anchor.axes import ByCase, BySeries, Predictors
 from arca_spark.anchor.cases import Cases, Past
 from arca_spark.anchor.constants import Constants
-from arca_spark.anchor.demand import (
+from arca_spark.anchor.corrections import Belief, fit_shares, log_correction
+from arca_spark.anchor.demand import Demand, fit_demand
+from arca_spark.anchor.growth import GROWTH
+from arca_spark.anchor.history import History
+from arca_spark.anchor.lifted import (
+    DEVICES,
+    DEVICES_BY_WEEK,
+    DEVICES_WITHIN_WEEK,
     Circumstances,
-    Demand,
     Lifted,
     circumstances,
-    fit_demand,
-    mean_ahead,
+    fit_life_cycle,
 )
 from arca_spark.anchor.offers import usual_strengths
 from arca_spark.anchor.panel import Panel
 from arca_spark.anchor.trend import Trend, common_swing, fit_trend
-from arca_spark.forecasters.accessories.recipes.attached_devices import AttachedDevices
-from arca_spark.forecasters.accessories.recipes.expectation import AnchoredPool, Anchors, Expectation
+from arca_spark.anchor.windows import mean_ahead
+from arca_spark.forecasters.accessories.recipes.attached_devices import AttachedDevices, sold_units
+from arca_spark.forecasters.accessories.recipes.expectation import (
+    AnchoredPool,
+    Anchors,
+    Expectation,
+    rate_lift,
+    weekly_means,
+)
+from arca_spark.forecasters.accessories.recipes.installed_base import fit_delays
+from arca_spark.forecasters.accessories.recipes.lag_predictors import LagPredictors
 from arca_spark.forecasters.accessories.recipes.predictors import TreePredictors
+from arca_spark.forecasters.accessories.recipes.weekly import WeeklyPanel
+from arca_spark.forecasters.accessories.recipes.weekly_cases import WeeklyCases
 from arca_spark.forecasters.accessories.stages.evidence import Evidence, folds_by_era
 from arca_spark.forecasters.accessories.stages.outliers import corrected, is_outlier
 from arca_spark.runtime.arrays import ratio
@@ -35,6 +52,9 @@ ROWS_PER_TREE = 4000
 SWINGS_LEARNED_DAYS = (550, 1100)
 # How levels drift is for the trees to learn. The trend keeps what they see too seldom: a silence, and a launch's fade.
 LIFE_CYCLE_SIGNALS = ("orders_missed_since_last_sale", "youth")
+# Where the direct forecast does not follow the devices, the attach rate keeps a say, in case their forecast knows more.
+STRONGEST_PULL = 0.8
+CORRECTIONS = GROWTH | {"device_news": Belief(mean=0, deviation=0.5, lowest=-1, highest=0)}
 
 
 class Anchored:
@@ -50,6 +70,9 @@ class Anchored:
         self.order_size = demand.order_size
         self.launch_weight = demand.level.launch_weight
 
+    def launch_variance(self, otherwise: float) -> BySeries:
+        return self.demand.launches.variance(self.launch_weight, otherwise)
+
     def past(self, training_days: int) -> Past:
         return self.demand.past(training_days)
 
@@ -61,8 +84,8 @@ class Anchored:
     def evidence(self, cases: Cases) -> Evidence:
         demand = self.demand
         expectation = Expectation(self.pool, cases)
-        baseline = expectation.unit_steps()["trend"]
-        rate = expectation.rate_steps()["trend"]
+        baseline = expectation.unit_steps()["off_season"]
+        rate = expectation.rate_steps()["off_season"]
         units = cases.on_day(demand.units)
         weight = demand.weight(cases)
         swing = (
@@ -70,7 +93,7 @@ class Anchored:
             if cases.are_ahead
             else common_swing(cases, units, baseline, weight) ** self._swing_doubt
         )
-        device_units = cases.on_day(self.pool.devices.steadied)
+        device_units = cases.on_day(self.pool.devices.steady_buyers)
         shared = self._tree_predictors.of(cases, expectation.foreseen, baseline)
         if self.pool.follows_planners:
             shared["device_forecast_vs_recent"] = expectation.foreseen["devices"] - cases.at_origin(
@@ -85,6 +108,7 @@ class Anchored:
             device_units=device_units,
             device_forecast=expectation.device_forecast,
             device_correction=expectation.device_correction,
+            buyers=expectation.buyers,
             base_rate=rate,
             rate_weight=rate * device_units * weight * swing,
             rate_predictors={name: cases.at_origin(values) for name, values in self.pool.rate_signals.items()} | shared,
@@ -93,7 +117,25 @@ class Anchored:
             baseline=baseline,
             rows_per_tree=ROWS_PER_TREE,
             own_share=demand.level.own_share[cases.series] if spares_borrowed else 1.0,
+            weeks=self._weeks(expectation),
+            strongest_pull=1.0 if self.pool.follows_planners else STRONGEST_PULL,
         )
+
+    def _weeks(self, expectation: Expectation) -> WeeklyCases | None:
+        """Models of formats 1 to 3 have no member that forecasts weeks."""
+        if not self.anchors.constants.trend.learns_life_cycles:
+            return None
+        cases = expectation.cases
+        lift = expectation.lift() / np.exp(cases.on_day(self.weekly.log_withheld))
+        return WeeklyCases(self.weekly, self._lags, cases, lift)
+
+    @cached_property
+    def weekly(self) -> WeeklyPanel:
+        return WeeklyPanel(self.demand, self.anchors.corrections.get("growth", 0.0))
+
+    @cached_property
+    def _lags(self) -> LagPredictors:
+        return LagPredictors(self.weekly)
 
     @cached_property
     def _swing_doubt(self) -> float:
@@ -128,12 +170,15 @@ def fit_anchored(panel: Panel, settings: ModelSettings, training_days: int) -> A
     constants = Constants()
     leads = max(constants.trend.trained_leads, panel.shape[1] - panel.now)
     constants = replace(constants, trend=replace(constants.trend, trained_leads=leads))
-    devices = AttachedDevices(panel, constants)
+    devices = AttachedDevices(panel, constants, fit_delays(History(panel, constants.history), sold_units(panel)))
     strengths = usual_strengths(panel)
-    known = _circumstances(devices, strengths, devices.planned_ahead)
+    known = _circumstances(devices, strengths, [DEVICES_BY_WEEK] * devices.planned_ahead)
     demand = fit_demand(known, _launch_units(devices), settings.seed)
     prices_planned = bool(panel.flag("price_planned")[:, panel.now :].any())
     anchors = Anchors(demand.lifted.lift, demand.season, Trend({}), Trend({}), prices_planned, strengths, constants)
+    anchors.curves, anchors.delays = demand.lifted.curves, devices.delays
+    if known.ages.are_known and devices.steady_buyers.any():
+        anchors.rate_curves = fit_life_cycle(known, devices.steady_buyers * rate_lift(demand)).curves
     recipe = Anchored(AnchoredPool(demand, devices, anchors))
 
     cases = recipe.learning_cases(training_days, settings)
@@ -142,9 +187,11 @@ def fit_anchored(panel: Panel, settings: ModelSettings, training_days: int) -> A
     weight = demand.weight(cases)
     life_cycle = {name: demand.signals[name] for name in LIFE_CYCLE_SIGNALS}
     expected = expectation.untrended_units() * demand.ebb(cases)
+    anchors.corrections = fit_shares(cases, expectation.corrections, CORRECTIONS, units * weight, expected * weight)
+    expected = expected * np.exp(log_correction(anchors.corrections, expectation.corrections))
     anchors.units_trend = fit_trend(cases, life_cycle, units, expected, weight, constants.trend)
     # Against the device forecast and not device sales, so that the rate does not run ahead of a decline that it lags.
-    attached = expectation.untrended_rate() * expectation.device_forecast * expectation.device_correction
+    attached = expectation.untrended_rate() * expectation.buyers
     weight = weight * (attached > 0)
     anchors.rate_trend = fit_trend(cases, recipe.pool.rate_signals, units, attached, weight, constants.trend)
     return recipe
@@ -152,27 +199,33 @@ def fit_anchored(panel: Panel, settings: ModelSettings, training_days: int) -> A
 
 def read_anchored(panel: Panel, anchors: Anchors) -> Anchored:
     """Today's data through stored anchors."""
-    devices = AttachedDevices(panel, anchors.constants)
-    known = _circumstances(devices, anchors.promotion_strengths, "devices" in anchors.lift.effects)
-    demand = Demand(Lifted(known, anchors.lift), anchors.season, _launch_units(devices))
+    devices = AttachedDevices(panel, anchors.constants, anchors.delays)
+    known = _circumstances(devices, anchors.promotion_strengths, anchors.lift.effects)
+    demand = Demand(Lifted(known, anchors.lift, anchors.curves), anchors.season, _launch_units(devices))
     return Anchored(AnchoredPool(demand, devices, anchors))
 
 
-def _circumstances(devices: AttachedDevices, strengths: dict[str, float], follows_planners: bool) -> Circumstances:
+def _circumstances(devices: AttachedDevices, strengths: dict[str, float], followed: Container[str]) -> Circumstances:
+    """The drivers that are the devices' units are made only if they are among those `followed`."""
     panel = devices.panel
     drivers = {"sibling_discount": panel.filled("sibling_discount_mean")}
-    if follows_planners:
-        drivers["devices"] = devices.as_driver(devices.units)
+    daily = devices.as_driver(devices.buyers)
+    if DEVICES_BY_WEEK in followed:
+        drivers[DEVICES_BY_WEEK] = devices.as_driver(weekly_means(devices.buyers, panel))
+        drivers[DEVICES_WITHIN_WEEK] = (daily - drivers[DEVICES_BY_WEEK]) * panel.flag("active") * panel.is_daily
+    elif DEVICES in followed:
+        drivers[DEVICES] = daily
     else:
         # The built-in device forecast knows only history and offers, and as a driver would add nothing but its noise.
         drivers["device_discount"] = panel.filled("device_discount")
         drivers["device_promotion"] = panel.filled("device_promotion")
-    return circumstances(panel, devices.constants, strengths, drivers, panel.filled("device_season"))
+    not_followed = devices.buyers * (DEVICES_BY_WEEK not in followed)
+    return circumstances(panel, devices.constants, strengths, drivers, panel.filled("device_season"), not_followed)
 
 
 def _launch_units(devices: AttachedDevices) -> BySeries:
     """What a young accessory's reference would sell a day: with its devices if it has any, else on its own."""
     panel = devices.panel
-    devices_ahead = mean_ahead(devices.units, panel, devices.constants.level.launch_days)
+    devices_ahead = mean_ahead(devices.buyers, panel, devices.constants.level.launch_days)
     attached = panel.trait("launch_attach_rate").astype(float) * devices_ahead
     return np.where(attached > 0, attached, panel.trait("launch_units").astype(float))

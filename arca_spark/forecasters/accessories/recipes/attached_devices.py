@@ -1,5 +1,7 @@
 """Each accessory's devices, as the default recipe sees them: what sold, and how far planners are off."""
 
+from functools import cached_property
+
 import numpy as np
 
 from arca_spark.anchor.axes import ByCase, BySeriesDay, BySeriesOrigin
@@ -7,26 +9,36 @@ from arca_spark.anchor.cases import Cases
 from arca_spark.anchor.constants import Constants
 from arca_spark.anchor.panel import Panel
 from arca_spark.anchor.windows import faded, fading_sums
+from arca_spark.forecasters.accessories.recipes.installed_base import Delay, InstalledBase
 from arca_spark.runtime.arrays import group_totals, ratio
 
 _NEWEST_FORECAST = "device_forecast_week_1"
+_EARLIER_FORECAST = "device_forecast_week_4"
+
+
+def sold_units(panel: Panel) -> BySeriesDay:
+    """The devices' past units. Where their sales are later than the accessory's, their forecast stands in."""
+    late = np.isnan(panel["device_units"]) & panel.observed
+    return np.where(late, panel.filled(_NEWEST_FORECAST), panel.filled("device_units"))
 
 
 class AttachedDevices:
-    """The summed units of each accessory's devices."""
+    """The summed units of each accessory's devices, and the buyers that they bring under the programs' `delays`."""
 
-    def __init__(self, panel: Panel, constants: Constants) -> None:
+    def __init__(self, panel: Panel, constants: Constants, delays: dict[str, Delay]) -> None:
         self.panel = panel
         self.constants = constants
+        self.delays = delays
         self._planners_share = panel.filled("planners_share")
-        # Where the devices' sales are later than the accessory's, their forecast stands in.
-        late = np.isnan(panel["device_units"]) & panel.observed
-        self._sold = np.where(late, panel.filled(_NEWEST_FORECAST), panel.filled("device_units"))
+        self._sold = sold_units(panel)
         self.bias = self._planners_bias()
-        self.steadied = self._steadied()
         unbiased = panel.filled("device_forecast") * (1 + self._planners_share * (self.bias[:, -1:] - 1))
         # Sales up to the version, and the forecast without its bias from there on.
-        self.units = np.hstack([self._sold[:, : panel.now], unbiased[:, panel.now :]])
+        units = np.hstack([self._sold[:, : panel.now], unbiased[:, panel.now :]])
+        self._base = InstalledBase(panel, delays)
+        self._owners = self._base.owners(units)
+        self.buyers = self._base.buyers(units, self._owners)
+        self.steady_buyers = self._base.buyers(self._steadied(), self._owners)
 
     @property
     def planned_ahead(self) -> bool:
@@ -34,9 +46,35 @@ class AttachedDevices:
         _, sources = self.panel.text("device_forecast_source")
         return bool(self._planners_share[:, self.panel.now :].any()) or "device_model" in sources
 
+    def is_planned(self, cases: Cases) -> ByCase:
+        return cases.on_day(self._planners_share) > 0
+
     def correction(self, cases: Cases) -> ByCase:
         """The factor that undoes the bias known at the origin, on the part of the forecast that is the planners'."""
         return 1 + cases.on_day(self._planners_share) * (cases.at_origin(self.bias) - 1)
+
+    def foreseen_buyers(self, cases: Cases, device_forecast: ByCase) -> ByCase:
+        """The buyers of each case's day as seen from its origin, given its device forecast without the bias."""
+        if not self.delays:
+            return device_forecast
+        owners = cases.on_day(self._period_owners)
+        if not cases.are_ahead:
+            # Those who bought their device after the origin were known only from a forecast.
+            surprise = self._owners_by_forecast - self._period_owners
+            known_then = cases.at_origin(self.panel.at_origins(surprise))
+            lasting = np.exp(-(cases.lead + 1) / self._base.days[cases.series])
+            owners = np.maximum(owners + cases.on_day(surprise) - known_then * lasting, 0)
+        return device_forecast + self._base.share[cases.series] * (owners - device_forecast)
+
+    @cached_property
+    def _period_owners(self) -> BySeriesDay:
+        return self.panel.by_period(self._owners)
+
+    @cached_property
+    def _owners_by_forecast(self) -> BySeriesDay:
+        """The owners if the devices had sold what was forecast a few weeks before."""
+        forecast = self.panel.filled(_EARLIER_FORECAST) * (1 + self._planners_share * (self.bias[:, -1:] - 1))
+        return self.panel.by_period(self._base.owners(np.where(forecast > 0, forecast, self._sold)))
 
     def as_driver(self, units: np.ndarray) -> np.ndarray:
         """Device units on the scale on which they drive the lift."""

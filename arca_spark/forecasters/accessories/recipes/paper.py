@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from arca_spark.anchor.axes import ByCase, Predictors
+from arca_spark.anchor.axes import ByCase, BySeries, Predictors
 from arca_spark.anchor.cases import Cases, Past
 from arca_spark.anchor.constants import HistoryConstants
 from arca_spark.anchor.history import History
 from arca_spark.anchor.panel import Panel
 from arca_spark.forecasters.accessories.baselines import recent_attach_rates
-from arca_spark.forecasters.accessories.stages.evidence import Evidence, device_forecast_at_origin, folds_by_time
+from arca_spark.forecasters.accessories.recipes.past_forecasts import device_forecast_at_origin
+from arca_spark.forecasters.accessories.stages.evidence import Evidence, folds_by_time
 from arca_spark.forecasters.accessories.stages.outliers import corrected, is_outlier
 from arca_spark.learning.spread import Noise
 from arca_spark.runtime.columns import CALENDAR
@@ -41,6 +42,10 @@ class Paper:
         self.order_size = np.maximum(self.noise.with_lots, history.smallest_order)
         self.launch_weight = np.zeros(panel.shape[0])
 
+    def launch_variance(self, otherwise: float) -> BySeries:
+        """The paper borrows nothing for a launch."""
+        return self.launch_weight
+
     def past(self, training_days: int) -> Past:
         panel = self.panel
         recent = np.arange(panel.shape[1]) >= panel.now - training_days
@@ -66,6 +71,7 @@ class Paper:
             device_units=cases.on_day(panel.filled("device_units")),
             device_forecast=device_forecast,
             device_correction=ones,
+            buyers=device_forecast,
             base_rate=ones,
             rate_weight=ones,
             rate_predictors=shared | self._columns(cases, ["cannot_ship"]),

@@ -34,8 +34,8 @@ def fit_attach_rate(past: Evidence, settings: AttachRateSettings, seed: int) -> 
     stage = fit_stage(past.cases, _predictors(past, settings), weight * (exposure > 0), settings.level, fit)
     change = _change(stage, past, settings, past.fold)
     if past.baseline is not None:
-        expected = past.default_rate * past.unbiased_forecast
-        correction = change * past.unbiased_forecast
+        expected = past.default_rate * past.buyers
+        correction = change * past.buyers
         stage.trust = earned_trust(past.units - expected, correction, ratio(past.weight, expected), past.fold)
     return stage, past.default_rate + stage.trust * change
 

@@ -24,8 +24,7 @@ _FROM_SCRATCH = {"objective": "reg:squarederror"}
 _SMALLEST_BASELINE = 1e-6
 
 
-def fit_direct(past: Evidence, settings: DirectSettings, seed: int) -> tuple[Stage[Boosters], ByCase]:
-    """Returns the model and its out-of-sample forecasts."""
+def fit_direct(past: Evidence, settings: DirectSettings, seed: int) -> Stage[Boosters]:
     shape = {"max_depth": settings.depth, "eta": settings.learning_rate, "seed": seed}
     parameters = shape | (_FROM_SCRATCH if past.baseline is None else _ON_BASELINE)
     margin = np.zeros(len(past.units)) if past.baseline is None else np.log(past.baseline + _SMALLEST_BASELINE)
@@ -39,12 +38,12 @@ def fit_direct(past: Evidence, settings: DirectSettings, seed: int) -> tuple[Sta
         return fit_boosters(x, past.units[rows], weight, margin[rows], fold, parameters, rounds)
 
     stage = fit_stage(past.cases, past.predictors, past.weight * (settings.rounds > 0), settings.level, fit)
-    added = stage.predict(past.cases, past.predictors, past.fold)
     if past.baseline is not None:
+        added = stage.predict(past.cases, past.predictors, past.fold)
         change = _units(added, past.baseline, trust=1) - past.baseline
         weight = ratio(past.weight, past.baseline + np.maximum(change, 0))
         stage.trust = earned_trust(past.units - past.baseline, change, weight, past.fold)
-    return stage, _units(added, past.baseline, stage.trust)
+    return stage
 
 
 def predict_direct(stage: Stage[Boosters], evidence: Evidence, fold: ByCase | None = None) -> ByCase:

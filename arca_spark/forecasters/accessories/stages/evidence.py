@@ -1,15 +1,14 @@
 """What a recipe hands to the stages."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from arca_spark.anchor.axes import ByCase, Predictors
 from arca_spark.anchor.cases import Cases
-from arca_spark.anchor.panel import Panel
+from arca_spark.forecasters.accessories.recipes.weekly_cases import WeeklyCases
 from arca_spark.learning.forest import FOLDS
-from arca_spark.runtime.columns import ORIGIN_STEP, PAST_FORECAST_WEEKS
+from arca_spark.runtime.columns import ORIGIN_STEP
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,8 @@ class Evidence:
     device_units: ByCase
     device_forecast: ByCase
     device_correction: ByCase
+    # That forecast without the bias, with the owners who buy later moved to the days on which they do.
+    buyers: ByCase
     # The attach-rate forest learns units / (base_rate × device_units), weighted by rate_weight.
     base_rate: ByCase
     rate_weight: ByCase
@@ -39,26 +40,10 @@ class Evidence:
     # The share of the case's level that is not borrowed from a launch's reference. Trees correct only that.
     # They would take a launch for a dormant product, whose tiny level they have learned to multiply.
     own_share: ByCase | float = 1.0
-
-    @cached_property
-    def unbiased_forecast(self) -> ByCase:
-        return self.device_forecast * self.device_correction
-
-
-def device_forecast_at_origin(cases: Cases) -> ByCase:
-    """The device forecast for each case's day: today's, or the newest that was no newer than its origin."""
-    panel = cases.panel
-    forecast = cases.on_day(panel.filled("device_forecast"))
-    past = cases.day < panel.now
-    weeks_ahead = _week(panel, cases.day) - _week(panel, panel.origins[cases.origin]) + 1
-    shorter = 0
-    for weeks in PAST_FORECAST_WEEKS if past.any() else ():
-        made_then = cases.on_day(panel.by_period(panel.filled(f"device_forecast_week_{weeks}")))
-        # Before the history began nothing was forecast, and the next origin stands in.
-        exists = (made_then > 0) | (weeks_ahead == weeks)
-        forecast = np.where(past & (weeks_ahead > shorter) & exists, made_then, forecast)
-        shorter = weeks
-    return forecast
+    # The same cases by week, for the members that forecast weeks. The paper recipe has none.
+    weeks: WeeklyCases | None = None
+    # The most that the residual may pull towards the direct forecast.
+    strongest_pull: float = 1.0
 
 
 def folds_by_time(cases: Cases, longest: int) -> ByCase:
@@ -75,7 +60,3 @@ def folds_by_era(cases: Cases) -> ByCase:
     """
     seen = np.cumsum(cases.panel.observed.sum(0))
     return np.minimum(FOLDS * seen[cases.day] // max(seen[-1], 1), FOLDS - 1)
-
-
-def _week(panel: Panel, day: ByCase) -> ByCase:
-    return (day - panel.now) // ORIGIN_STEP

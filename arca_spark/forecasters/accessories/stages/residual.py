@@ -12,8 +12,6 @@ from arca_spark.learning.forest import Forest, fit_forest
 from arca_spark.runtime.arrays import ratio
 from arca_spark.settings.models import ResidualSettings
 
-# The attach rate always keeps a say, because the past may not have shown what the device forecast knows.
-STRONGEST_PULL = 0.8
 _FORMAT_1_SHARE = "attached_vs_baseline"
 
 
@@ -64,7 +62,7 @@ def fit_residual(
     actual = residual(past.units, past.device_forecast, rate)
     pull = 0.0 if past.baseline is None else _earned_pull(past, rate, direct)
     start = _start(past, rate, direct, pull)
-    # With this predictor, forests would take back the say that STRONGEST_PULL leaves the attach rate.
+    # With this predictor, forests would take back the say that the strongest pull leaves the attach rate.
     predictors = {name: values for name, values in start.predictors.items() if name != _FORMAT_1_SHARE}
     target = ratio(actual - start.residual, start.scale)
     weight = start.scale * past.weight * (settings.trees > 0)
@@ -83,16 +81,16 @@ def fit_residual(
 
 def _earned_pull(past: Evidence, rate: ByCase, direct: ByCase) -> float:
     """Judged on the cases that have devices, since the others take the direct forecast anyway."""
-    attached = rate * past.unbiased_forecast
+    attached = rate * past.buyers
     gap = direct - attached
     weight = ratio(past.weight * (attached > 0), attached + np.abs(gap))
-    return min(earned_trust(past.units - attached, gap, weight, past.fold), STRONGEST_PULL)
+    return min(earned_trust(past.units - attached, gap, weight, past.fold), past.strongest_pull)
 
 
 def _start(evidence: Evidence, rate: ByCase, own_sales: ByCase | None, pull: float) -> _BeforeForests:
     if evidence.baseline is None or own_sales is None:
         return _BeforeForests(np.zeros(len(rate)), np.ones(len(rate)), evidence.predictors)
-    unbiased = rate * evidence.unbiased_forecast
+    unbiased = rate * evidence.buyers
     pulled = unbiased + pull * (own_sales - unbiased)
     share = ratio(unbiased, unbiased + own_sales, 0.5)
     predictors = evidence.predictors | {_FORMAT_1_SHARE: share}

@@ -1,0 +1,87 @@
+"""Products that are on sale for only a part of each year: when they stop, and when they come back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arca_spark.anchor.axes import BySeriesDay
+from arca_spark.anchor.history import Silences
+from arca_spark.anchor.panel import Panel
+from arca_spark.anchor.windows import centred_sums, last_where, next_where, running_totals
+from arca_spark.runtime.arrays import ratio
+
+YEAR = 364
+# A shorter silence is a stock-out, and a longer one is the end of the product.
+SHORTEST_SILENCE = 56
+LONGEST_SILENCE = 330
+# A season's start and end move by about this many days from year to year.
+TIMING_DAYS = 14
+# Before any has been seen to, a silence is given this chance of coming again a year later.
+PRIOR_REPEAT = 0.75
+# Silences that come again less surely than this are taken for stock-outs.
+LEAST_REPEAT = 0.7
+
+
+@dataclass(frozen=True)
+class OffSeason:
+    """`past` marks the days on which a series was off sale, as it had been a year earlier.
+
+    `chance_on_sale` is that of each day ahead, and one for past days.
+    """
+
+    past: BySeriesDay
+    chance_on_sale: BySeriesDay
+
+
+def off_season(panel: Panel, silences: Silences) -> OffSeason:
+    """Expects a long silence to come again on the same dates, as far as such silences have in the past."""
+    days = np.arange(panel.shape[1])
+    first_day = silences.last_sale + 1
+    end = np.minimum(silences.next_sale, panel.now)
+    is_silent = _whole_runs(silences.ended | silences.running, first_day, end)
+    is_long = is_silent & (end - first_day >= SHORTEST_SILENCE)
+    # The days before a series' first sale say nothing of its seasons.
+    observed = panel.observed & (silences.last_sale >= 0)
+    expected = _in_earlier_years(is_long, observed)
+    if not expected.any():
+        return OffSeason(np.zeros(panel.shape, bool), np.ones(panel.shape))
+
+    # A silence is an off-season up to the last of its days on which one was expected. After that, it is overdue.
+    is_off = is_silent & (end - first_day <= LONGEST_SILENCE) & (next_where(expected > 0.4) < end)
+    known = expected * observed * (is_off | ~is_silent)
+    came, due = (known * is_off).sum(1) / SHORTEST_SILENCE, (known * expected).sum(1) / SHORTEST_SILENCE
+    # A long silence on other dates than a year before shows that they come by chance.
+    was_selling = (expected == 0) & (_in_earlier_years(observed, observed) > 0)
+    due = due + (is_long & was_selling & (end < panel.now)).sum(1) / SHORTEST_SILENCE
+    in_pool = (came.sum() + PRIOR_REPEAT) / (due.sum() + 1)
+    repeats = np.minimum((came + in_pool) / (due + 1), 1)[:, None]
+    is_seasonal = repeats >= LEAST_REPEAT
+    # The first of a series' off-seasons had no year before it to go by.
+    is_first = is_long & (end < panel.now) & (end - first_day <= LONGEST_SILENCE) & is_off.any(1, keepdims=True)
+    is_off = (is_off | is_first) & is_seasonal
+
+    # A series that has gone on selling well into the expected silence is not about to stop.
+    began = last_where(expected == 0) + 1
+    is_selling_on = silences.last_sale[:, panel.now - 1, None] >= began + 2 * TIMING_DAYS
+    expected = ratio(
+        centred_sums(expected * ~is_selling_on, TIMING_DAYS), centred_sums(np.ones(len(days)), TIMING_DAYS)
+    )
+    # The doubt goes against the change: against coming back if it is off sale now, and else against stopping.
+    chance = np.where(is_off[:, panel.now - 1, None], repeats * (1 - expected), 1 - repeats * expected)
+    return OffSeason(is_off, np.where(is_seasonal & (days >= panel.now), chance.clip(0, 1), 1))
+
+
+def _whole_runs(marked: BySeriesDay, first: BySeriesDay, end: BySeriesDay) -> BySeriesDay:
+    """The days whose run, from `first` up to `end`, has a marked day. Silences pass over a market's closed days."""
+    totals = running_totals(marked)
+    inside = np.take_along_axis(totals, end, 1) > np.take_along_axis(totals, first, 1)
+    return np.asarray(inside & (np.arange(marked.shape[1]) < end))
+
+
+def _in_earlier_years(marked: BySeriesDay, observed: BySeriesDay) -> BySeriesDay:
+    """For each day, the share of the earlier years in which it was marked. Each counts half as much as the next."""
+    total, weight = np.zeros((2, *marked.shape))
+    for years in range(1, marked.shape[1] // YEAR + 1):
+        total[:, years * YEAR :] += 0.5**years * marked[:, : -years * YEAR]
+        weight[:, years * YEAR :] += 0.5**years * observed[:, : -years * YEAR]
+    return ratio(total, weight)

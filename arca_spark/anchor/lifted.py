@@ -1,0 +1,171 @@
+"""What is known of a panel's days before any season or level: its drivers, their lift, and the life cycle."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from arca_spark.anchor.axes import BySeries, BySeriesDay
+from arca_spark.anchor.constants import Constants
+from arca_spark.anchor.history import History
+from arca_spark.anchor.life_cycle.ages import Ages, ages_of
+from arca_spark.anchor.life_cycle.chain_ladder import Learned, fit_curves
+from arca_spark.anchor.life_cycle.curves import Curves
+from arca_spark.anchor.life_cycle.off_season import off_season
+from arca_spark.anchor.life_cycle.stretches import comparisons
+from arca_spark.anchor.lift import Lift, fit_lift
+from arca_spark.anchor.occasions import Occasions, occasions
+from arca_spark.anchor.offers import Drivers, offers
+from arca_spark.anchor.one_offs import one_off_units
+from arca_spark.anchor.panel import Panel
+from arca_spark.anchor.season import OtherYears
+from arca_spark.runtime.columns import ORIGIN_STEP
+
+# An accessory may follow its devices' daily ups and downs only a little, and still follow their life cycle in full.
+# So the log of their units makes two drivers: its weekly mean, and each day's distance from that.
+DEVICES_BY_WEEK = "devices_by_week"
+DEVICES_WITHIN_WEEK = "devices_within_week"
+# Models of formats 1 to 3 have one driver for both.
+DEVICES = "devices"
+# Changes of about this size in log units, from week to week, may be chance. No accessory is expected to follow them.
+JITTER = 0.2
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What is known of a panel before anything is learned. `drivers` has each period's mean of `daily_drivers`."""
+
+    constants: Constants
+    history: History
+    calendar: Occasions
+    daily_drivers: Drivers
+    drivers: Drivers
+    ages: Ages
+    # The units that were taken out of the history.
+    one_offs: BySeriesDay
+    # One on past days, and ahead below one where an off-season is expected.
+    chance_on_sale: BySeriesDay
+    # The log season of an accessory's devices, and their units where those are no driver.
+    device_season: BySeriesDay
+    device_units: BySeriesDay
+
+
+def circumstances(
+    panel: Panel,
+    constants: Constants,
+    strengths: dict[str, float],
+    more: Drivers,
+    device_season: BySeriesDay,
+    device_units: BySeriesDay,
+) -> Circumstances:
+    """`strengths` has each kind of promotion's usual value. `more` adds to the drivers that all products have."""
+    daily = offers(panel, constants.prices, strengths) | more
+    history, chance_on_sale = History(panel, constants.history), np.ones(panel.shape)
+    one_offs = one_off_units(history, daily) if constants.history.removes_one_offs else np.zeros(panel.shape)
+    history = history.without(units=one_offs)
+    if constants.history.knows_off_seasons:
+        off = off_season(panel, history.silences)
+        history, chance_on_sale = history.without(days=off.past) if off.past.any() else history, off.chance_on_sale
+    return Circumstances(
+        constants=constants,
+        history=history,
+        calendar=occasions(panel),
+        daily_drivers=daily,
+        drivers={name: panel.by_period(values) for name, values in daily.items()},
+        ages=ages_of(panel),
+        one_offs=one_offs,
+        chance_on_sale=chance_on_sale,
+        device_season=panel.by_period(device_season),
+        device_units=device_units,
+    )
+
+
+class Lifted:
+    """The circumstances with a lift and life-cycle curves applied: what they explain, and leave for a season."""
+
+    def __init__(self, known: Circumstances, lift: Lift, curves: Curves) -> None:
+        lift.check()
+        self.known = known
+        self.lift = lift
+        self.curves = curves
+        panel = known.history.panel
+        slopes = lift.slopes(list(known.drivers), panel)
+        self.slopes: dict[str, BySeries] = dict(zip(known.drivers, slopes.T, strict=True))
+        self.log_calendar = lift.of_calendar(known.calendar, panel)
+        self.log_drivers = self.effect_of(known.drivers)
+        self.log_life = curves.log_factor(known.ages)
+
+    def effect_of(self, drivers: Drivers) -> BySeriesDay:
+        """The log lift of some of the drivers."""
+        effects = (self.slopes[name][:, None] * values for name, values in drivers.items())
+        return sum(effects, np.zeros(self.log_calendar.shape))
+
+    @cached_property
+    def device_drivers(self) -> Drivers:
+        """The drivers that are the devices' units. There are none unless somebody plans those."""
+        return {name: values for name, values in self.known.drivers.items() if name.startswith(DEVICES)}
+
+    @cached_property
+    def log_devices(self) -> BySeriesDay:
+        return self.effect_of(self.device_drivers)
+
+    @cached_property
+    def device_elasticity(self) -> BySeries:
+        """How far each series follows a lasting change in its devices' units. One is in proportion."""
+        return self.slopes.get(DEVICES_BY_WEEK, self.slopes.get(DEVICES, np.zeros(len(self.log_life))))
+
+    @cached_property
+    def years(self) -> OtherYears:
+        history = self.known.history
+        exposure = np.exp(self.log_calendar + self.log_drivers + self.log_life) * history.usable
+        local = history.local_mean(history.sold, exposure)
+        units = history.without_spikes(local)
+        order_size = history.order_size(units, local)
+        setting = (self.known.device_season, self.known.constants.season)
+        if history.panel.period_days.max() > ORIGIN_STEP:
+            # From month to month the season itself passes for noise, so the noise is also judged without it.
+            at_face_value = OtherYears(history, units, exposure, history.smallest_order, *setting)
+            seasonal = exposure * np.exp(at_face_value.whole_swing("series"))
+            order_size = np.minimum(order_size, history.order_size(units, history.local_mean(units, seasonal)))
+        return OtherYears(history, units, exposure, order_size, *setting)
+
+
+def fit_lifted(known: Circumstances) -> Lifted:
+    """Learns the lift from day-to-day changes, and then the life cycle from the slow changes that are left."""
+    lift = fit_lift(known.history, known.calendar, known.drivers)
+    devices = known.drivers.get(DEVICES_BY_WEEK)
+    if not known.constants.trend.learns_life_cycles or (devices is None and not known.ages.are_known):
+        return Lifted(known, lift, Curves())
+
+    if devices is not None:
+        # Accessories follow their devices in proportion, unless those have moved enough to show otherwise.
+        share = _share_beyond_jitter(devices, known.history)
+        lift = lift.moved(DEVICES_BY_WEEK, share, 1 - share, {})
+    plain = Lifted(known, lift, Curves())
+    learned = fit_life_cycle(known, np.exp(plain.log_calendar + plain.log_drivers), devices)
+    if devices is not None:
+        # The lift sees only what changes within a few weeks. Slower changes add to that, up to full proportion.
+        so_far = lift.effects[DEVICES_BY_WEEK]
+        added = float(np.clip(learned.elasticity, -so_far, 1 - so_far))
+        by_program = {name: min(part, 1 - so_far - added) for name, part in learned.program_elasticities.items()}
+        lift = lift.moved(DEVICES_BY_WEEK, 1.0, added, by_program)
+    return Lifted(known, lift, learned.curves)
+
+
+def _share_beyond_jitter(log_devices: BySeriesDay, history: History) -> float:
+    """Near zero if the devices' weekly units have only jittered, and near one if they have clearly moved."""
+    weeks, counts = (history.panel.at_origins(values) for values in (log_devices, history.usable))
+    changes = np.diff(weeks)[counts[:, 1:] & counts[:, :-1]]
+    variance = float(np.mean(changes**2)) if len(changes) else 0.0
+    return variance**2 / (variance**2 + JITTER**4)
+
+
+def fit_life_cycle(known: Circumstances, lift: BySeriesDay, devices: BySeriesDay | None = None) -> Learned:
+    """The curves that sales took beyond the `lift`, and how much further they followed the log units of `devices`."""
+    history, ages = known.history, known.ages
+    exposure = lift * history.usable * ~history.silences.ended
+    local = history.local_mean(history.sold, exposure)
+    orders = history.sold / history.counting_unit(history.order_size(history.without_spikes(local), local))[:, None]
+    if devices is None:
+        devices = np.zeros(exposure.shape)
+    return fit_curves(comparisons(ages, orders, exposure, devices), history.panel.grouping("program"))

@@ -1,0 +1,53 @@
+"""One-off bulk sales, which say nothing about the days to come."""
+
+import numpy as np
+
+from arca_spark.anchor.axes import BySeriesDay
+from arca_spark.anchor.history import History
+from arca_spark.anchor.offers import Drivers
+from arca_spark.anchor.windows import faded_both_ways
+from arca_spark.runtime.arrays import group_totals, ratio
+
+# A one-off is at least this many times both what was expected of it and the series' next largest period.
+MULTIPLE = 3
+# It also exceeds what was expected by this many of the series' usual orders.
+FEWEST_ORDERS = 20
+# A series must have sold in this many periods before one of them can stand out.
+FEWEST_SELLING_PERIODS = 14
+_SHOPPING_DAYS = ("is_black_friday", "is_cyber_monday", "is_event")
+
+
+def one_off_units(history: History, offers: Drivers) -> BySeriesDay:
+    """The units of each day that belong to a one-off: a single period far above all others of its series.
+
+    Two such periods in a row are a step up, and several apart are the way in which that product is bought. The latest
+    week or month may be the start of a step, and is left alone. So is a period that has a known reason to sell.
+    """
+    panel, sold = history.panel, history.sold
+    is_peak = (panel.period_start == panel.period_start[sold.argmax(1)][:, None]) & history.usable
+    others = sold * ~is_peak
+    stands_out = sold.max(1) >= MULTIPLE * others.max(1)
+    stands_out &= ((others > 0) & (np.cumsum(is_peak, axis=1) == 0)) @ (1 / panel.period_days) >= FEWEST_SELLING_PERIODS
+    if not panel.is_daily:
+        stands_out &= is_peak.argmax(1) < panel.period_start[panel.observed.any(0)].max(initial=0)
+    if not stands_out.any():
+        return np.zeros(panel.shape)
+
+    counted = 1.0 * (history.usable & ~is_peak)
+    half_life = max(history.constants.local_half_life, 2 * panel.period_days.max())
+    expected = ratio(faded_both_ways(others, half_life), faded_both_ways(counted, half_life))
+    excess = (sold - expected) * is_peak
+    least = FEWEST_ORDERS * history.order_size(others, expected * counted)
+    stands_out &= excess.sum(1) >= np.maximum((MULTIPLE - 1) * (expected * is_peak).sum(1), least)
+    stands_out &= ~(is_peak & _has_reason(history, offers)).any(1)
+    return np.asarray(excess.clip(0) * stands_out[:, None])
+
+
+def _has_reason(history: History, offers: Drivers) -> BySeriesDay:
+    """Days with a promotion, a price cut or a shopping event, and those on which the rest of the market doubled too."""
+    panel = history.panel
+    shopping = np.any([panel.shared(name) == 1 for name in _SHOPPING_DAYS], axis=0)[panel.grouping("country").member]
+    # A bulk order often comes at a lower price, so a cut is a reason only if it was planned.
+    is_offer = (offers.get("promotion", 0) > 0) | ((offers["price_cut"] > 0) & panel.flag("price_planned"))
+    rest = group_totals(history.sold, panel.grouping("market").member) - history.sold
+    return np.asarray(shopping | is_offer | (rest > 2 * history.local_mean(rest, 1.0 * history.usable) + FEWEST_ORDERS))

@@ -1,0 +1,83 @@
+"""The statistical member: simple exponential smoothing of weekly totals.
+
+Smoothing weeks and not days suits intermittent demand, as in the aggregate-disaggregate approach (ADIDA). Several
+smoothing constants and strengths of the season are averaged, each by how well it has forecast the series and the pool.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
+
+import numpy as np
+
+from arca_spark.anchor.axes import ByCase
+from arca_spark.anchor.growth import damped_days
+from arca_spark.anchor.windows import faded
+from arca_spark.forecasters.accessories.recipes.weekly import BySeriesWeek, WeeklyPanel, trailing_ratio
+from arca_spark.forecasters.accessories.stages.evidence import Evidence
+from arca_spark.runtime.arrays import ratio
+from arca_spark.settings.models import ModelSettings
+
+
+@dataclass
+class Smoothing:
+    """It learns nothing in advance. Its fields are kept with it, so that a stored model's forecasts never change."""
+
+    # The candidates: each pair of a smoothing constant and a power of the seasonal index.
+    alphas: tuple[float, ...] = (0.05, 0.1, 0.2, 0.35, 0.55, 0.8)
+    season_powers: tuple[float, ...] = (0.5, 1.0)
+    # A candidate is judged on the total of this many days after each earlier origin, over about the last year.
+    judged_days: int = 42
+    memory_days: float = 364
+    # Its weight falls by a factor of e when its relative error rises by one over these: on the series, and on the pool.
+    own_sharpness: float = 5
+    pool_sharpness: float = 30
+
+    @classmethod
+    def fit(cls, past: Evidence, settings: ModelSettings) -> Self | None:
+        return None if past.weeks is None else cls()
+
+    def predict(self, evidence: Evidence, fold: ByCase | None = None) -> ByCase:
+        """A past case rests only on the weeks before its origin, and so needs no fold."""
+        assert evidence.weeks is not None
+        weekly, cases = evidence.weeks.weekly, evidence.weeks.weeks
+        week = weekly.buckets.of_day[cases.day]
+        indices = [np.exp((power - 1 + weekly.season_withheld) * weekly.log_season) for power in self.season_powers]
+        candidates = [(_smoothed(weekly, index, alpha), index) for index, alpha in product(indices, self.alphas)]
+        weights = self._weights(np.array([self._past_error(weekly, *candidate) for candidate in candidates]))
+        forecasts = (
+            (weight * level)[cases.series, cases.origin] * index[cases.series, week]
+            for weight, (level, index) in zip(weights, candidates, strict=True)
+        )
+        growth = np.exp(weekly.drift[cases.series, cases.origin] * damped_days(cases))
+        return evidence.weeks.by_day(sum(forecasts, np.zeros(len(cases))) * growth)
+
+    def _past_error(self, weekly: WeeklyPanel, level: BySeriesWeek, index: BySeriesWeek) -> BySeriesWeek:
+        """At each origin, the faded absolute error of the forecasts whose judged days were over by then."""
+        weeks = max(weekly.buckets.count(self.judged_days), 2)
+        sold = trailing_ratio(np.nan_to_num(weekly.units) * weekly.exposure, 1.0 * (weekly.exposure > 0), weeks)
+        lift = trailing_ratio(index * weekly.exposure, 1.0 * (weekly.exposure > 0), weeks)
+        error = np.zeros(level.shape)
+        error[:, weeks:] = np.nan_to_num(np.abs(level[:, :-weeks] * lift[:, weeks:] - sold[:, weeks:]))
+        return faded(error, self.memory_days / weekly.buckets.usual_days)
+
+    def _weights(self, errors: np.ndarray) -> np.ndarray:
+        """From errors to weights, both by candidate, series and origin."""
+        usual = errors.mean(0)
+        relative = ratio(errors, usual, 1.0)
+        in_pool = ratio((relative * np.sqrt(usual)).sum(1), np.sqrt(usual).sum(0), 1.0)
+        loss = self.own_sharpness * relative + self.pool_sharpness * in_pool[:, None]
+        weights = np.exp(loss.min(0) - loss)
+        return np.asarray(weights / weights.sum(0))
+
+
+def _smoothed(weekly: WeeklyPanel, index: BySeriesWeek, alpha: float) -> BySeriesWeek:
+    """The level after each week, net of the `index`. Weeks that do not count are passed over."""
+    half_life = np.log(0.5) / np.log1p(-alpha)
+    units = np.nan_to_num(weekly.units) / index * weekly.reliability
+    weights = faded(weekly.reliability, half_life)
+    # A level lags behind a drift by the mean age of the weeks that it rests on.
+    weeks = np.arange(weights.shape[1])
+    lag = weeks + 0.5 - ratio(faded(weekly.reliability * weeks, half_life), weights, weeks)
+    caught_up = np.exp(weekly.drift * lag * weekly.buckets.usual_days)
+    return np.asarray(ratio(faded(units, half_life), weights, np.nan) * caught_up)

@@ -1,0 +1,88 @@
+"""A pool's sales by week, for the members that forecast weeks without starting from the anchor.
+
+A *week* here is a time bucket, and so is a month where sales are monthly. Its *base units* are its daily units
+without what is known in advance: the calendar, prices, promotions, stock, planned device sales, and the life cycle
+and the season as far as the past has borne them out. The members forecast base units, and so all the rest.
+"""
+
+import numpy as np
+
+from arca_spark.anchor.axes import BySeriesDay
+from arca_spark.anchor.buckets import Buckets
+from arca_spark.anchor.demand import Demand
+from arca_spark.anchor.windows import trailing_sums
+from arca_spark.runtime.arrays import ratio
+
+# A row per series and a column per week.
+BySeriesWeek = np.ndarray
+
+# A week counts if at least this share of its days does.
+LEAST_COUNTED = 0.4
+# Half of the life-cycle curve is taken as known when young products scatter around it with this variance.
+DOUBTFUL_SCATTER = 0.2
+# The anchor's season is taken as known as far as it leaves less than this share of the past swings unexplained.
+DOUBTFUL_SEASON = 0.3
+
+
+class WeeklyPanel:
+    """`units` has each past week's base units, and NaN where it does not count. `exposure` is its weight."""
+
+    def __init__(self, demand: Demand, growth_share: float) -> None:
+        self.demand = demand
+        self.panel = panel = demand.panel
+        self.buckets = buckets = Buckets(panel)
+        self.active = panel.flag("active")
+        lifted, history = demand.lifted, demand.history
+        self.log_season = self.means(demand.log_season)
+        self.log_occasions = self.means(
+            lifted.log_calendar - lifted.lift.of_calendar(lifted.known.calendar, panel, "weekday")
+        )
+        self.season_withheld = min(self._unexplained_by_season() / DOUBTFUL_SEASON, 1)
+        doubted = 1 - 1 / (1 + (lifted.curves.scatter / DOUBTFUL_SCATTER) ** 2)
+        # The part of the anchor's log lift that the members are not given.
+        self.log_withheld = self.season_withheld * self.log_season[:, buckets.of_day] + doubted * lifted.log_life
+
+        counted = history.usable & ~history.silences.ended_within(demand.constants.season.longest_stock_out)
+        counted &= (buckets.means(counted) >= LEAST_COUNTED)[:, buckets.of_day]
+        lift = np.exp(demand.log_lift - self.log_withheld)
+        self.exposure: BySeriesWeek = buckets.means(lift * counted)
+        self.units: BySeriesWeek = ratio(buckets.means(demand.units * counted), self.exposure, np.nan)
+        # The slow part of the lift says how large a series is at the time, and not how far a week can be relied on.
+        slow = self.means(lifted.log_devices + (1 - doubted) * lifted.log_life)
+        self.to_units: BySeriesWeek = np.exp(slow)
+        # A week on which little could be sold counts for less. One with a promotion counts for no more than others.
+        self.reliability: BySeriesWeek = np.minimum(self.exposure / self.to_units, 1)
+        # After each week, the log growth per day that has lasted for months and is expected to carry on.
+        self.drift: BySeriesWeek = np.pad(growth_share * demand.drift, ((0, 0), (0, len(buckets) - buckets.past)))
+
+    def _unexplained_by_season(self) -> float:
+        """The share of the weekly swings around the yearly level, beyond their noise, that the season leaves."""
+        years = self.demand.lifted.years
+        orders = self.buckets.sums(years.orders)
+
+        def beyond_noise(expected: BySeriesDay) -> float:
+            by_week = self.buckets.sums(expected)
+            return max(float((4 * (np.sqrt(orders) - np.sqrt(by_week)) ** 2).sum() - np.minimum(by_week, 1).sum()), 0)
+
+        with_season = beyond_noise(years.expected * np.exp(years.centred(self.demand.log_season)))
+        return with_season / max(beyond_noise(years.expected), 1)
+
+    def means(self, values: BySeriesDay) -> BySeriesWeek:
+        """Over each week's days on offer."""
+        return self.buckets.means(values, self.active)
+
+    def recent(self, values: BySeriesWeek, weeks: int) -> BySeriesWeek:
+        """For each week, the mean over it and the `weeks - 1` before it, of those that count."""
+        return trailing_ratio(np.nan_to_num(values) * self.reliability, self.reliability, weeks)
+
+
+def trailing_ratio(numerator: BySeriesWeek, denominator: BySeriesWeek, weeks: int) -> BySeriesWeek:
+    """The ratio of the sums over each week and the `weeks - 1` before it. It is NaN where the denominator is zero."""
+    above, below = (trailing_sums(values, weeks - 1) + values for values in (numerator, denominator))
+    return ratio(above, below, np.nan)
+
+
+def carried_on(values: BySeriesWeek) -> BySeriesWeek:
+    """Fills each NaN with the last value before it."""
+    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.shape[1])), axis=1)
+    return np.take_along_axis(values, latest, axis=1)

@@ -1,0 +1,28 @@
+"""What the driver must know of stored models before it forecasts with them."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from pyspark.sql import DataFrame
+
+from arca_spark.anchor.constants import Constants
+from arca_spark.forecasters.accessories import archive, format_3
+
+
+@dataclass(frozen=True)
+class StoredFacts:
+    """The pretrained model that they use, and the constants of the built-in device forecast that they learned from."""
+
+    pretrained: str | None
+    device_constants: Constants
+
+
+@lru_cache(maxsize=1)
+def stored_facts(models: DataFrame) -> StoredFacts:
+    """All models of a table were trained in one run, so one of them tells."""
+    row = models.select("model").first()
+    if row is None:
+        return StoredFacts(None, Constants())
+    stored = archive.opened(row["model"])
+    pretrained = stored["model"]["settings"].get("pretrained")
+    return StoredFacts(pretrained, format_3.DEVICE_CONSTANTS if stored["format"] <= 3 else Constants())
