@@ -53,7 +53,8 @@ class Launches:
         unlearned = np.select([self._takes_over(), is_named], [HANDOVER_VARIANCE, SUCCESSOR_VARIANCE], otherwise)
         of_size = np.where(np.isnan(self.sizes.variance), unlearned, self.sizes.variance)
         launch_ahead = np.nan_to_num(1 - (self.panel.now - self.ages.launch) / LAUNCH_DAYS).clip(0, 1)
-        return launch_weight * of_size + (1 - launch_weight) * launch_ahead * self.scatter
+        of_course = launch_ahead * self.scatter * np.isfinite(self.sizes.variance)
+        return launch_weight * of_size + (1 - launch_weight) * of_course
 
     def _takes_over(self) -> BySeries:
         """Whether a series starts just as its predecessor is withdrawn."""

@@ -200,3 +200,15 @@ def test_a_successor_never_lifts_its_predecessor():
     # The steps of the successor's curve end 4 days before its launch, and 3 and 24 days after it.
     factor = Curves([0.0] * 13 + [0.5, -1.5, 0.5] + [0.0] * 5).log_factor(ages_of(panel))[0]
     assert factor[panel.now + np.array([-8, -1, 20])].tolist() == pytest.approx([0, -1, -1])
+
+
+def test_a_successor_that_has_just_taken_over_is_nearly_as_sure_as_its_predecessor_was():
+    market = Market(years=0.6, rate=34.0)
+    market.on_sale[0], market.columns["launch_units"] = market.ahead >= -4, np.array([34, *[np.nan] * 3])[:, None]
+    market.columns["like_asin"] = np.array(["A1", None, None, None])[:, None]
+    frame = market.features()
+    frame["active"] = (frame["asin"] != "A1") | (frame["date"] < market.version - np.timedelta64(4, "D"))
+    frame["launch_basis"] = frame["like_asin"].where(frame["like_asin"].isna(), "like_asin")
+    month = planted.run(frame)["forecast_totals"].query("asin == 'A0' and days == 28").iloc[0]
+    # Noise alone would give 1 / √952, which is 3%.
+    assert month["deviation"] / month["forecast"] < 0.08

@@ -8,18 +8,18 @@ from arca_spark.anchor.axes import ByCase, BySeries, BySeriesAhead, BySeriesOrig
 from arca_spark.anchor.cases import Cases, future_cases
 from arca_spark.anchor.constants import HistoryConstants
 from arca_spark.anchor.panel import Panel
+from arca_spark.forecasters.accessories.drivers import drivers
 from arca_spark.forecasters.accessories.members.anchored_booster import AnchoredBooster
 from arca_spark.forecasters.accessories.members.ensemble import (
     ANCHORED,
     Members,
-    changes,
     combined,
     fit_members,
     member_forecasts,
     spread_like_anchored,
 )
 from arca_spark.forecasters.accessories.recipes.anchored import Anchored, fit_anchored, read_anchored
-from arca_spark.forecasters.accessories.recipes.expectation import Anchors
+from arca_spark.forecasters.accessories.recipes.anchored_pool import Anchors
 from arca_spark.forecasters.accessories.recipes.paper import Paper
 from arca_spark.forecasters.accessories.spreads import RUN_DAYS, Orders, fit_daily_spread, fit_total_spread
 from arca_spark.forecasters.accessories.stages import blend
@@ -164,9 +164,7 @@ def predict(model: Arca, recipe: Recipe) -> Prediction:
         launch_weight=recipe.launch_weight,
         launch_variance=recipe.launch_variance(model.total_spread.launch_variance),
         without_trees=by_day(without_trees),
-        drivers={
-            name: by_day(units) for name, units in _drivers(recipe, ahead, columns, learned_rate, members).items()
-        },
+        drivers={name: by_day(units) for name, units in drivers(recipe, ahead, columns, learned_rate, members).items()},
         members={name: by_day(units) for name, units in members.items()},
     )
 
@@ -226,27 +224,6 @@ def _correlation(panel: Panel, training_days: int) -> BySeries:
     in_training = np.arange(panel.shape[1]) >= panel.now - training_days
     both_known = panel.observed & ~np.isnan(panel["device_units"])
     return blend.correlation(panel["units"], panel["device_units"], both_known & in_training)
-
-
-def _drivers(
-    recipe: Recipe, ahead: Evidence, columns: Predictors, learned_rate: ByCase, members: Predictors
-) -> dict[tuple[str, str], ByCase]:
-    rate, devices = columns["attach_rate"], ahead.device_forecast
-    rates = recipe.rate_steps(ahead) | {"learned_pattern": learned_rate, "outlier_correction": rate}
-    units = recipe.unit_steps(ahead) | {"learned_pattern": members[ANCHORED]}
-    bias = rate * devices * (ahead.device_correction - 1)
-    owners = rate * (ahead.buyers - devices * ahead.device_correction)
-    return {
-        **{("attach_rate", name): added * devices for name, added in _added_by_each(rates).items()},
-        ("residual", "planners_bias"): bias,
-        ("residual", "installed_base"): owners,
-        ("residual", "own_sales"): columns["residual"] - bias - owners,
-        **{("direct", name): added for name, added in (_added_by_each(units) | changes(members)).items()},
-    }
-
-
-def _added_by_each(steps: Predictors) -> Predictors:
-    return dict(zip(steps, np.diff(list(steps.values()), axis=0, prepend=0), strict=True))
 
 
 def _validation(runs: Cases, forecast: ByCase) -> dict[str, BySeries]:

@@ -26,14 +26,9 @@ from arca_spark.anchor.offers import usual_strengths
 from arca_spark.anchor.panel import Panel
 from arca_spark.anchor.trend import Trend, common_swing, fit_trend
 from arca_spark.anchor.windows import mean_ahead
+from arca_spark.forecasters.accessories.recipes.anchored_pool import AnchoredPool, Anchors, rate_lift, weekly_means
 from arca_spark.forecasters.accessories.recipes.attached_devices import AttachedDevices, sold_units
-from arca_spark.forecasters.accessories.recipes.expectation import (
-    AnchoredPool,
-    Anchors,
-    Expectation,
-    rate_lift,
-    weekly_means,
-)
+from arca_spark.forecasters.accessories.recipes.expectation import Expectation
 from arca_spark.forecasters.accessories.recipes.installed_base import fit_delays
 from arca_spark.forecasters.accessories.recipes.lag_predictors import LagPredictors
 from arca_spark.forecasters.accessories.recipes.predictors import TreePredictors
@@ -51,7 +46,7 @@ ROWS_PER_TREE = 4000
 # Trees learn nothing of the whole pool's swings from the first number of days, and all from the second.
 SWINGS_LEARNED_DAYS = (550, 1100)
 # How levels drift is for the trees to learn. The trend keeps what they see too seldom: a silence, and a launch's fade.
-LIFE_CYCLE_SIGNALS = ("orders_missed_since_last_sale", "youth")
+TREND_SIGNALS = ("orders_missed_since_last_sale", "youth")
 # Where the direct forecast does not follow the devices, the attach rate keeps a say, in case their forecast knows more.
 STRONGEST_PULL = 0.8
 CORRECTIONS = GROWTH | {"device_news": Belief(mean=0, deviation=0.5, lowest=-1, highest=0)}
@@ -166,7 +161,7 @@ class Anchored:
 
 
 def fit_anchored(panel: Panel, settings: ModelSettings, training_days: int) -> Anchored:
-    """Learns the lift and the season, and then the trends of units and of attach rates."""
+    """Learns the owners' delay, the lift, the life cycle and the season, and then the trends."""
     constants = Constants()
     leads = max(constants.trend.trained_leads, panel.shape[1] - panel.now)
     constants = replace(constants, trend=replace(constants.trend, trained_leads=leads))
@@ -185,11 +180,11 @@ def fit_anchored(panel: Panel, settings: ModelSettings, training_days: int) -> A
     expectation = Expectation(recipe.pool, cases)
     units = cases.on_day(demand.units)
     weight = demand.weight(cases)
-    life_cycle = {name: demand.signals[name] for name in LIFE_CYCLE_SIGNALS}
+    signals = {name: demand.signals[name] for name in TREND_SIGNALS}
     expected = expectation.untrended_units() * demand.ebb(cases)
     anchors.corrections = fit_shares(cases, expectation.corrections, CORRECTIONS, units * weight, expected * weight)
     expected = expected * np.exp(log_correction(anchors.corrections, expectation.corrections))
-    anchors.units_trend = fit_trend(cases, life_cycle, units, expected, weight, constants.trend)
+    anchors.units_trend = fit_trend(cases, signals, units, expected, weight, constants.trend)
     # Against the device forecast and not device sales, so that the rate does not run ahead of a decline that it lags.
     attached = expectation.untrended_rate() * expectation.buyers
     weight = weight * (attached > 0)

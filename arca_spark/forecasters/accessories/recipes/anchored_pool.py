@@ -1,0 +1,149 @@
+"""A pool under its anchors: what was learned before any tree, and the levels of its units and attach rates."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from arca_spark.anchor.axes import BySeriesDay, BySeriesOrigin
+from arca_spark.anchor.buckets import Buckets
+from arca_spark.anchor.constants import Constants
+from arca_spark.anchor.demand import Demand
+from arca_spark.anchor.level import Level
+from arca_spark.anchor.life_cycle.curves import Curves
+from arca_spark.anchor.lift import Lift
+from arca_spark.anchor.lifted import DEVICES, DEVICES_BY_WEEK
+from arca_spark.anchor.offers import Offer
+from arca_spark.anchor.panel import Panel
+from arca_spark.anchor.season import Season
+from arca_spark.anchor.trend import Trend
+from arca_spark.anchor.windows import mean_ahead
+from arca_spark.forecasters.accessories.recipes.attached_devices import AttachedDevices
+from arca_spark.forecasters.accessories.recipes.installed_base import Delay
+from arca_spark.runtime.arrays import ratio
+
+# Under which name each driver of the lift is explained, in order. The drivers of the devices follow them.
+EXPLAINED_AS = {
+    "price_cut": "price_cut",
+    "promotion": "promotion",
+    "promoted_price_cut": "promotion",
+    "after_promotion": "after_promotion",
+    "sibling_discount": "sibling_discount",
+    "sibling_promotion": "sibling_promotion",
+    "cannot_ship": "cannot_ship",
+    "out_of_stock": "cannot_ship",
+}
+_ROUNDING = 1e-4
+
+
+@dataclass
+class Anchors:
+    """What this recipe learns before any tree, and the constants under which it did."""
+
+    lift: Lift
+    season: Season
+    units_trend: Trend
+    rate_trend: Trend
+    # Whether training saw later prices, and the usual value of each kind of promotion.
+    prices_planned: bool
+    promotion_strengths: dict[str, float]
+    constants: Constants
+    # The life cycles of units and of attach rates, and by program how much later than their device owners buy.
+    curves: Curves = field(default_factory=Curves)
+    rate_curves: Curves = field(default_factory=Curves)
+    delays: dict[str, Delay] = field(default_factory=dict)
+    # The learned share of each of `Expectation.corrections`.
+    corrections: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def follows_planners(self) -> bool:
+        return any(name.startswith(DEVICES) for name in self.lift.effects)
+
+
+def weekly_means(values: BySeriesDay, panel: Panel) -> BySeriesDay:
+    """Gives each day the mean of its week, or longer period, over the days on which the series is on offer."""
+    buckets = Buckets(panel)
+    return buckets.means(values, panel.flag("active"))[:, buckets.of_day]
+
+
+def own_season(demand: Demand) -> BySeriesDay:
+    """The part of an accessory's log season that its devices do not have."""
+    if not demand.season.weights:
+        return demand.log_season
+    followed = demand.lifted.device_elasticity[:, None] * demand.constants.devices.nets_followed_season
+    return demand.log_season - (1 - followed) * demand.lifted.known.device_season
+
+
+def rate_lift(demand: Demand) -> BySeriesDay:
+    """Offers and its own season change an accessory's share of the buyers. The calendar changes their number."""
+    offers = {name: values for name, values in demand.drivers.items() if explained_as(name) != "devices"}
+    return np.exp(demand.lifted.effect_of(offers) + own_season(demand))
+
+
+class AnchoredPool:
+    """A pool's levels under its anchors: of units in `demand`, and of attach rates in `rate`. It fits nothing."""
+
+    def __init__(self, demand: Demand, devices: AttachedDevices, anchors: Anchors) -> None:
+        self.demand = demand
+        self.devices = devices
+        self.anchors = anchors
+        self.follows_planners = bool(demand.lifted.device_drivers)
+        self.own_season = own_season(demand)
+        self.log_rate_life = anchors.rate_curves.log_factor(demand.lifted.known.ages)
+        life = np.exp(self.log_rate_life)
+        exposure = devices.steady_buyers * rate_lift(demand) * life
+        by_reference = demand.panel.trait("launch_attach_rate").astype(float)
+        if anchors.rate_curves.shared:
+            by_reference = ratio(
+                by_reference, mean_ahead(life, demand.panel, anchors.constants.level.launch_days), np.nan
+            )
+        launch = demand.launches.prior(by_reference, devices.buyers * rate_lift(demand) * life)
+        self.rate = Level(
+            demand.history,
+            demand.units,
+            exposure * demand.history.usable,
+            demand.order_size,
+            launch,
+            self.log_rate_life,
+            anchors.constants.level,
+        )
+        self.rate_signals = demand.signals_of(self.rate)
+        self.sibling_discount = self._discount("sibling_discount_mean")
+        self.device_discount = self._discount("device_discount")
+        self.recent_season = self._recent(demand.log_season)
+        self.recent_own_season = self._recent(self.own_season)
+        self.recent_calendar = self._recent(demand.log_calendar)
+        self.recent_life = self._recent(demand.lifted.log_life)
+        self.recent_rate_life = self._recent(self.log_rate_life)
+
+    @cached_property
+    def usual_devices(self) -> BySeriesOrigin:
+        return self._recent(self.demand.panel.by_period(self.devices.as_driver(self.devices.buyers)))
+
+    @cached_property
+    def device_level(self) -> BySeriesOrigin:
+        """The log of the buyers, out of their season, over the days that the level remembers."""
+        demand = self.demand
+        out_of_season = demand.drivers[DEVICES_BY_WEEK] - demand.lifted.known.device_season
+        return np.mean([demand.usual(out_of_season, days) for days in demand.constants.level.half_lives], axis=0)
+
+    def _recent(self, values: BySeriesDay) -> BySeriesOrigin:
+        """Their mean in the weeks before each origin."""
+        return self.demand.usual(values, self.anchors.constants.level.half_lives[1])
+
+    def _discount(self, name: str) -> Offer:
+        """Other products' prices count as planned if any accessory's in the market are, and where they move ahead."""
+        panel = self.demand.panel
+        now = panel.now
+        values = panel.by_period(panel.filled(name))
+        planned = np.abs(values - values[:, now - 1 : now]) > _ROUNDING
+        moves = np.ptp(values[:, now - 1 :], axis=1, keepdims=True)
+        planned[:, :now] = moves > self.demand.constants.prices.planned_move
+        market = panel.grouping("market").member
+        has_plan = np.bincount(market, panel.flag("price_planned")[:, now:].any(1)) > 0
+        return self.demand.offer(values, planned | has_plan[market, None])
+
+
+def explained_as(driver: str) -> str:
+    """The name under which a driver of the lift is published."""
+    return EXPLAINED_AS.get(driver.partition("=")[0], "devices")
