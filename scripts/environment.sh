@@ -84,7 +84,7 @@ ensure_installed() {
     echo "Installing into $1. The first time takes a minute or two." >&2
     "$3"
     # Where Python may not write byte code as it goes, as in many containers, every process would compile its imports.
-    "$1/bin/python" -m compileall -qq -j 0 -x '/tests?/' "$1/lib" arca_spark > /dev/null 2>&1 || true
+    "$1/bin/python" -m compileall -qq -j 0 -x '/tests?/|/transformers/models/' "$1/lib" arca_spark > /dev/null 2>&1 || true
     echo "$wanted" > "$stamp"
   fi
 }
