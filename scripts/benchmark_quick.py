@@ -24,7 +24,7 @@ import yaml
 
 from arca_spark.errors import Findings
 from arca_spark.features.transfer import opened
-from arca_spark.forecasters.accessories.featuring import features_for
+from arca_spark.forecasters.accessories.featuring import accessory_needs, features_for
 from arca_spark.forecasters.accessories.pools import POOL_KEYS, training_pools
 from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.runtime.columns import SERIES
@@ -59,7 +59,7 @@ class Windows:
 def cache_features(folder: Path, settings: Settings, cache: Path) -> None:
     """Writes a file for each version and pool."""
     versions = pd.to_datetime((folder / "versions.txt").read_text().strip().split(",")).date.tolist()
-    inputs = read_folder(start_spark(), str(folder), settings.input)
+    inputs = read_folder(start_spark(), str(folder), settings.input, accessory_needs(settings))
     features = features_for(inputs, versions, settings, Findings())
     pools = training_pools(features.accessories, settings.model)[[*POOL_KEYS, "group"]]
     parcels = to_pandas(features.parcels).astype({"version": "datetime64[ns]"}).merge(pools)
@@ -139,9 +139,12 @@ def scores_of(commit: str, folders: list[Path], cache: Path) -> Scores:
 
     kept = cache / commit / "today" / "scores.json"
     if not kept.exists() or {folder.name for folder in folders} - json.loads(kept.read_text()).keys():
-        environment = os.environ | {"PYTHONPATH": str(checked_out(commit, cache / commit / "code").resolve())}
-        command = [sys.executable, __file__, *map(str, folders), "--cache", str(cache / commit)]
-        subprocess.run(command, env=environment, check=True, stdout=subprocess.DEVNULL)
+        code = checked_out(commit, cache / commit / "code").resolve()
+        inputs = [folder.resolve() for folder in folders]
+        command = [sys.executable, Path(__file__).resolve(), *inputs, "--cache", code.parent]
+        # Spark's workers look in the working folder first.
+        environment = os.environ | {"PYTHONPATH": str(code)}
+        subprocess.run(list(map(str, command)), cwd=code, env=environment, check=True, stdout=subprocess.DEVNULL)
     return dict(json.loads(kept.read_text()))
 
 
