@@ -11,8 +11,10 @@ import pandas as pd
 
 from arca_spark.anchor.axes import ByCase, Predictors
 from arca_spark.anchor.cases import Cases
+from arca_spark.anchor.windows import last_where
+from arca_spark.features.days import carried_on
 from arca_spark.forecasters.accessories.recipes.past_forecasts import device_forecast_at_origin
-from arca_spark.forecasters.accessories.recipes.weekly import BySeriesWeek, WeeklyPanel, carried_on, trailing_ratio
+from arca_spark.forecasters.accessories.recipes.weekly import BySeriesWeek, WeeklyPanel, trailing_ratio
 from arca_spark.runtime.arrays import group_totals, ratio
 
 # The lengths of the rolling means, in weeks or in months, and the three of them whose mean is the level.
@@ -61,7 +63,7 @@ class LagPredictors:
             "median": pd.DataFrame(units.T).rolling(self.spans[3], min_periods=1).median().to_numpy().T / level,
             "deviation": np.sqrt(variance.clip(0)) / level,
             "selling_share": weekly.recent(units > 0, quarter),
-            "weeks_since_sale": weeks - np.maximum.accumulate(np.where(units > 0, weeks, -1), axis=1),
+            "weeks_since_sale": weeks - last_where(units > 0),
             "age": np.minimum(np.cumsum(weekly.exposure > 0, axis=1), self.year),
         }
         for name, course in self._courses.items():

@@ -80,9 +80,3 @@ def trailing_ratio(numerator: BySeriesWeek, denominator: BySeriesWeek, weeks: in
     """The ratio of the sums over each week and the `weeks - 1` before it. It is NaN where the denominator is zero."""
     above, below = (trailing_sums(values, weeks - 1) + values for values in (numerator, denominator))
     return ratio(above, below, np.nan)
-
-
-def carried_on(values: BySeriesWeek) -> BySeriesWeek:
-    """Fills each NaN with the last value before it."""
-    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.shape[1])), axis=1)
-    return np.take_along_axis(values, latest, axis=1)
