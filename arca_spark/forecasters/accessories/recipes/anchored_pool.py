@@ -91,13 +91,14 @@ class AnchoredPool:
         self.own_season = own_season(demand)
         self.log_rate_life = anchors.rate_curves.log_factor(demand.lifted.known.ages)
         life = np.exp(self.log_rate_life)
-        exposure = devices.steady_buyers * rate_lift(demand) * life
+        lift_of_rate = rate_lift(demand)
+        exposure = devices.steady_buyers * lift_of_rate * life
         by_reference = demand.panel.trait("launch_attach_rate").astype(float)
         if anchors.rate_curves.shared:
             by_reference = ratio(
                 by_reference, mean_ahead(life, demand.panel, anchors.constants.level.launch_days), np.nan
             )
-        launch = demand.launches.prior(by_reference, devices.buyers * rate_lift(demand) * life)
+        launch = demand.launches.prior(by_reference, devices.buyers * lift_of_rate * life)
         self.rate = Level(
             demand.history,
             demand.units,

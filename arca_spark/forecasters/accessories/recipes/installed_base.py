@@ -105,13 +105,13 @@ class _Changes:
         units = history.without_spikes(local)
         orders = self.by_block(units) / history.order_size(units, local)[:, None]
         self.days = self.by_block(np.ones(panel.shape))
-        self.changes = self._log_changes(orders + 0.5)
         noise = np.where(orders >= FEWEST_ORDERS, 1 / (orders + 0.5), np.inf)
         # A product's markets share their wander, and so do the pairs of blocks that overlap.
         product_of = panel.grouping("product").member
         wander = WANDER * np.bincount(product_of)[product_of, None]
         variances = [noise[:, apart:] + noise[:, :-apart] + apart * wander for apart in BLOCKS_APART]
         self.precision = 1 / np.hstack(variances) / len(BLOCKS_APART)
+        self.changes = self._without_drift(self._log_changes(orders + 0.5))
 
     def by_block(self, values: BySeriesDay) -> np.ndarray:
         past = (values * self.counted)[:, : self.panel.now]
@@ -119,7 +119,7 @@ class _Changes:
 
     def deviance(self, buyers: np.ndarray) -> np.ndarray:
         """For each program, the weighted squares that its best elasticity to these buyers leaves."""
-        x, y = (self._without_drift(changes) for changes in (self._log_changes(buyers + 0.5), self.changes))
+        x, y = self._without_drift(self._log_changes(buyers + 0.5)), self.changes
         program = self.panel.grouping("program").member
         xx, xy, yy = (np.bincount(program, (self.precision * terms).sum(1)) for terms in (x * x, x * y, y * y))
         prior = 1 / ELASTICITY_VARIANCE
