@@ -162,6 +162,14 @@ class DeviceConstants:
 
 
 @dataclass(frozen=True)
+class WeeklyConstants:
+    """What the members that forecast weeks are given of the anchor."""
+
+    # Whether small holiday effects and seasonal covariates are left for those members to learn, as the season is.
+    withholds_recurring: bool = True
+
+
+@dataclass(frozen=True)
 class Constants:
     """All groups of constants. New models are trained with the defaults."""
 
@@ -172,3 +180,4 @@ class Constants:
     signals: SignalConstants = SignalConstants()
     trend: TrendConstants = TrendConstants()
     devices: DeviceConstants = DeviceConstants()
+    weekly: WeeklyConstants = WeeklyConstants()

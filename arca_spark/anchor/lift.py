@@ -87,7 +87,7 @@ class Lift:
             return -max(self.effects.get("price_cut", 0.0), 0)
         return 0.0 if name in NEVER_NEGATIVE else -np.inf
 
-    def of_calendar(self, calendar: Occasions, panel: Panel, prefix: str = "") -> BySeriesDay:
+    def of_calendar(self, calendar: Occasions, panel: Panel, prefix: str | tuple[str, ...] = "") -> BySeriesDay:
         """The log lift of the calendar's drivers whose names start with `prefix`."""
         slopes = self.slopes(calendar.names, panel) * [name.startswith(prefix) for name in calendar.names]
         country, days = panel.grouping("country").member, panel.shape[1]

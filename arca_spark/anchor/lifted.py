@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from arca_spark.anchor.axes import BySeries, BySeriesDay
+from arca_spark.anchor.buckets import Buckets
 from arca_spark.anchor.constants import Constants
 from arca_spark.anchor.covariates import covariate_of
 from arca_spark.anchor.history import History
@@ -19,7 +20,7 @@ from arca_spark.anchor.occasions import Occasions, occasions
 from arca_spark.anchor.offers import Drivers, offers
 from arca_spark.anchor.one_offs import one_off_units
 from arca_spark.anchor.panel import Panel
-from arca_spark.anchor.screening import unsupported
+from arca_spark.anchor.screening import Residuals
 from arca_spark.anchor.season import OtherYears
 from arca_spark.runtime.columns import ORIGIN_STEP
 
@@ -114,6 +115,14 @@ class Lifted:
         return {name: values for name, values in self.known.drivers.items() if covariate_of(name) is not None}
 
     @cached_property
+    def covariate_effects(self) -> dict[str, BySeriesDay]:
+        """Each covariate's log lift, by the user's name for it."""
+        by_name: dict[str, Drivers] = {}
+        for driver, values in self.covariate_drivers.items():
+            by_name.setdefault(str(covariate_of(driver)), {})[driver] = values
+        return {name: self.effect_of(drivers) for name, drivers in by_name.items()}
+
+    @cached_property
     def log_covariates(self) -> BySeriesDay:
         return self.effect_of(self.covariate_drivers)
 
@@ -151,40 +160,45 @@ class Lifted:
 def fit_lifted(known: KnownInputs) -> Lifted:
     """Fits the lift to short-term changes, and then the life cycle to the slow changes that remain."""
     known, lift = _fit_screened_lift(known)
-    devices = known.drivers.get(DEVICES_BY_WEEK)
-    if not known.constants.trend.learns_life_cycles or (devices is None and not known.ages.are_known):
+    follows_devices = DEVICES_BY_WEEK in known.drivers
+    if not known.constants.trend.learns_life_cycles or not (follows_devices or known.ages.are_known):
         return Lifted(known, lift, LifeCycleCurves())
+    if follows_devices:
+        return _fit_with_devices(known, lift)
+    plain = Lifted(known, lift, LifeCycleCurves())
+    return Lifted(known, lift, fit_life_cycle(known, np.exp(plain.log_calendar + plain.log_drivers)).curves)
 
-    if devices is not None:
-        # The elasticity is shrunk towards one, unless the devices have moved enough to identify it.
-        share = _share_beyond_jitter(devices, known.history)
-        lift = lift.moved(DEVICES_BY_WEEK, share, 1 - share, {})
+
+def _fit_with_devices(known: KnownInputs, lift: Lift) -> Lifted:
+    """Fits the life cycle together with the elasticity to the devices' units, which it revises in three steps."""
+    devices = known.drivers[DEVICES_BY_WEEK]
+    # The elasticity is shrunk towards one, unless the devices have moved enough to identify it.
+    identified = _share_beyond_jitter(known)
+    lift = lift.moved(DEVICES_BY_WEEK, identified, 1 - identified, {})
+
+    # The lift sees only changes within a few weeks. Slower changes add to its elasticity, up to a total of one.
     plain = Lifted(known, lift, LifeCycleCurves())
     learned = fit_life_cycle(known, np.exp(plain.log_calendar + plain.log_drivers), devices)
-    if devices is not None:
-        # The lift sees only changes within a few weeks. Slower changes add to its elasticity, up to a total of one.
-        so_far = lift.effects[DEVICES_BY_WEEK]
-        added = float(np.clip(learned.elasticity, -so_far, 1 - so_far))
-        by_program = {name: min(part, 1 - so_far - added) for name, part in learned.program_elasticities.items()}
-        lift = lift.moved(DEVICES_BY_WEEK, 1.0, added, by_program)
-    return Lifted(known, lift, learned.curves)
+    so_far = lift.effects[DEVICES_BY_WEEK]
+    added = float(np.clip(learned.elasticity, -so_far, 1 - so_far))
+    by_program = {name: min(part, 1 - so_far - added) for name, part in learned.program_elasticities.items()}
+    lifted = Lifted(known, lift.moved(DEVICES_BY_WEEK, 1.0, added, by_program), learned.curves)
+
+    # Products that only share a season seem to follow each other. So the elasticity is kept as far as it also shows
+    # where the devices sold differently from the year before.
+    residuals = Residuals(known.history, lifted.log_calendar + lifted.log_drivers + lifted.log_life)
+    shown = np.clip(residuals.share_between_years(lifted.effect_of({DEVICES_BY_WEEK: devices})), 0, 1)
+    return Lifted(known, lifted.lift.moved(DEVICES_BY_WEEK, 1 - identified * (1 - shown), 0.0, {}), learned.curves)
 
 
 def _fit_screened_lift(known: KnownInputs) -> tuple[KnownInputs, Lift]:
     """Fits the lift, and fits it again without the covariates that fail the tests of screening.py."""
     lift = fit_lift(known.history, known.calendar, known.drivers)
-    covariates = {covariate_of(driver) for driver in known.drivers}
-    if covariates == {None}:
+    if all(covariate_of(driver) is None for driver in known.drivers):
         return known, lift
     lifted = Lifted(known, lift, LifeCycleCurves())
-    effects = {
-        name: lifted.effect_of(
-            {driver: values for driver, values in known.drivers.items() if covariate_of(driver) == name}
-        )
-        for name in covariates
-        if name is not None
-    }
-    dropped = unsupported(known.history, lifted.log_calendar + lifted.log_drivers, effects)
+    residuals = Residuals(known.history, lifted.log_calendar + lifted.log_drivers)
+    dropped = {name for name, effect in lifted.covariate_effects.items() if not residuals.support(effect)}
     if not dropped:
         return known, lift
     drivers = {driver: values for driver, values in known.drivers.items() if covariate_of(driver) not in dropped}
@@ -192,9 +206,13 @@ def _fit_screened_lift(known: KnownInputs) -> tuple[KnownInputs, Lift]:
     return known, fit_lift(known.history, known.calendar, known.drivers)
 
 
-def _share_beyond_jitter(log_devices: BySeriesDay, history: History) -> float:
+def _share_beyond_jitter(known: KnownInputs) -> float:
     """The weight of the fitted elasticity: near 0 if the devices' weekly changes are mere noise, else near 1."""
-    weeks, counts = (history.panel.at_origins(values) for values in (log_devices, history.usable))
+    history, panel = known.history, known.history.panel
+    buckets = Buckets(panel)
+    sold = buckets.means(panel.filled("device_units"), panel.observed)[:, : buckets.past]
+    weeks = np.log(sold + known.constants.devices.log_offset)
+    counts = panel.at_origins(history.usable & ~np.isnan(panel["device_units"]))
     changes = np.diff(weeks)[counts[:, 1:] & counts[:, :-1]]
     variance = float(np.mean(changes**2)) if len(changes) else 0.0
     return variance**2 / (variance**2 + JITTER**4)

@@ -1,4 +1,4 @@
-"""Finds the covariates whose fitted effect is not supported by the sales, so that the lift can be refitted without.
+"""Tests whether the sales support a fitted effect: that of a covariate, or of the devices' units.
 
 A regression gives every covariate some effect. It may be chance, because all series share the same few weeks. It may
 also be confounded with the season: a covariate that is high every summer seems to explain any summer product.
@@ -22,27 +22,36 @@ LEVEL_VARIANCE = 0.05
 _YEAR = 364
 
 
-def unsupported(history: History, log_lift: BySeriesDay, effects: dict[str, BySeriesDay]) -> set[str]:
-    """The names of the covariates that fail either test. `effects` has each one's part of `log_lift`."""
-    exposure = np.exp(log_lift) * history.usable * ~history.silences.ended
-    units = history.without_spikes(history.local_mean(history.sold, exposure))
-    expected = history.local_mean(units, exposure)
-    residual = ratio(units - expected, expected)
-    purchases = expected * history.panel.period_days / history.purchase_size(units, expected)[:, None]
-    weight = purchases / (1 + LEVEL_VARIANCE * purchases)
-    in_both_years = ratio(weight * _year_before(weight), weight + _year_before(weight))
-    buckets = Buckets(history.panel)
+class Residuals:
+    """What a lift leaves unexplained within a few weeks, against which single effects of that lift are tested."""
 
-    def is_supported(effect: BySeriesDay) -> bool:
-        detrended = effect - history.local_rate(effect * exposure, exposure)
-        sold = detrended + residual
-        share, variance = _slope(detrended, sold, weight, buckets)
-        if share <= SIGNIFICANCE * np.sqrt(variance):
-            return False
-        share, variance = _slope(detrended - _year_before(detrended), sold - _year_before(sold), in_both_years, buckets)
-        return 1 + (share - 1) * SHARE_DEVIATION**2 / (SHARE_DEVIATION**2 + variance) >= LEAST_SHARE
+    def __init__(self, history: History, log_lift: BySeriesDay) -> None:
+        self._history = history
+        self._exposure = np.exp(log_lift) * history.usable * ~history.silences.ended
+        units = history.without_spikes(history.local_mean(history.sold, self._exposure))
+        expected = history.local_mean(units, self._exposure)
+        self._residual = ratio(units - expected, expected)
+        purchases = expected * history.panel.period_days / history.purchase_size(units, expected)[:, None]
+        self._weight = purchases / (1 + LEVEL_VARIANCE * purchases)
+        self._buckets = Buckets(history.panel)
 
-    return {name for name, effect in effects.items() if not is_supported(effect)}
+    def support(self, effect: BySeriesDay) -> bool:
+        """Whether a log effect passes both tests."""
+        detrended = self._detrended(effect)
+        share, variance = _slope(detrended, detrended + self._residual, self._weight, self._buckets)
+        return bool(share > SIGNIFICANCE * np.sqrt(variance)) and self.share_between_years(effect) >= LEAST_SHARE
+
+    def share_between_years(self, effect: BySeriesDay) -> float:
+        """The share of a log effect that sales show where it differed from a year before. It is shrunk towards one."""
+        detrended, weight = self._detrended(effect), self._weight
+        sold = detrended + self._residual
+        in_both_years = ratio(weight * _year_before(weight), weight + _year_before(weight))
+        change, change_in_sales = detrended - _year_before(detrended), sold - _year_before(sold)
+        share, variance = _slope(change, change_in_sales, in_both_years, self._buckets)
+        return 1 + (share - 1) * SHARE_DEVIATION**2 / (SHARE_DEVIATION**2 + variance)
+
+    def _detrended(self, effect: BySeriesDay) -> BySeriesDay:
+        return effect - self._history.local_rate(effect * self._exposure, self._exposure)
 
 
 def _slope(x: BySeriesDay, y: BySeriesDay, weight: BySeriesDay, buckets: Buckets) -> tuple[float, float]:

@@ -13,6 +13,8 @@ from arca_spark.runtime.keyed import MILLIONTHS
 REGULAR_PRICE_QUANTILE = 0.75
 # One list price serves all countries. If the local price is outside this range of it, the currencies differ.
 PLAUSIBLE_SHARE_OF_LIST_PRICE = (0.5, 1.1)
+# Days that a device plan leaves out count as zero if, at the pace of the rows around them, they hold at most this much.
+MOST_UNITS_IN_GAP = 20
 
 
 def fill_product_days(days: MarketDays, edits: Edits) -> None:
@@ -52,11 +54,29 @@ def fill_planners_forecasts(days: MarketDays) -> None:
         read = plan[wanted[column] & (plan.known_from == versions.newest_at(origins)[column])] if versions else plan
         return days.placed(read.row, read.date, read.value)
 
-    days["planned_device_forecast"] = planned(np.full(len(days.days), days.version), ~days.past)
+    ahead = planned(np.full(len(days.days), days.version), ~days.past)
     last_origin = days.days - (days.days - days.version) % ORIGIN_STEP
     for name, week in DEVICE_FORECAST_WEEKS.items():
         origins = last_origin - (week - 1) * ORIGIN_STEP
-        days[f"planned_{name}"] = planned(origins, days.past & (origins >= days.version - days.span.history_days))
+        before = planned(origins, days.past & (origins >= days.version - days.span.history_days))
+        # A gap may span the version, so the past days and the days ahead are filled together.
+        filled = _with_unlisted_zeros(first_known(before, ahead))
+        days[f"planned_{name}"] = np.where(days.past, filled, np.nan)
+        if week == 1:
+            days["planned_device_forecast"] = np.where(days.past, np.nan, filled)
+
+
+def _with_unlisted_zeros(planned: np.ndarray) -> np.ndarray:
+    """Fills the short gaps of a slow device's plan with zeros. `planned` is by series and day, with NaN for no row.
+
+    Many exports leave out the days with zero units. Another forecast in their place would add to the plan's total.
+    """
+    is_listed, backwards = ~np.isnan(planned), np.s_[:, ::-1]
+    next_row = planned.shape[1] - 1 - latest_column(is_listed[backwards])[backwards]
+    gap_days = next_row - latest_column(is_listed) - 1
+    pace = np.minimum(forward_filled(planned), forward_filled(planned[backwards])[backwards])
+    lists_zeros = (planned == 0).any(axis=1, keepdims=True)
+    return np.where(~is_listed & ~lists_zeros & (pace * gap_days <= MOST_UNITS_IN_GAP), 0.0, planned)
 
 
 def modelled_forecasts(days: MarketDays) -> np.ndarray:

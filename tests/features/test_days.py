@@ -113,6 +113,22 @@ def own_mean(days):
     )
 
 
+@pytest.mark.parametrize(
+    ("planned", "expected"),
+    [
+        ({-3: 2, 1: 3, 4: 1}, [0, 3, 0, 0, 1, 9, 9]),
+        # A fast seller's missing day is no zero, and neither is a gap in a plan that lists its zeros.
+        ({0: 50, 2: 50}, [50, 9, 50, 9, 9, 9, 9]),
+        ({0: 0, 1: 2, 4: 1}, [0, 2, 9, 9, 1, 9, 9]),
+    ],
+)
+def test_days_between_the_rows_of_a_slow_devices_plan_count_as_zero(planned, expected):
+    entries = [entry("device_forecasts", offset, units) for offset, units in planned.items()]
+    members = pd.DataFrame({"device_set": [4.0], "asin": ["P0"]})
+    sums = builder(entries).device_sums(group(entries, daily_units=9.0), own_mean, CALENDAR, members)
+    assert_array_equal(features([], sums=sums, device_set=4)["device_forecast"].loc[0:], expected)
+
+
 @pytest.mark.parametrize("pools", [[0, 0], [0, 1]])
 def test_devices_add_up_alike_from_one_pool_or_several(pools):
     entries = [

@@ -86,6 +86,11 @@ class Market:
         return texts
 
 
+def as_column(market, **covariates):
+    values = np.stack([np.broadcast_to(each, market.rate.shape) for each in covariates.values()], axis=-1)
+    return np.array([[json.dumps(dict(zip(covariates, day, strict=True))) for day in row] for row in values.tolist()])
+
+
 def run(*markets, period=None, unit=1.0, **overrides):
     """All tables. The forecasts get `truth`, the true rate, and `ahead`, the days since the version."""
     features = pd.concat([market.features(period, unit) for market in markets], ignore_index=True)

@@ -12,17 +12,12 @@ from arca_spark.forecasters.accessories.notices import warn_of
 from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.settings import Settings
 from tests import planted
-from tests.models.market import NO_TREES, Market, forecast, over_truth, run
+from tests.models.market import NO_TREES, Market, as_column, forecast, over_truth, run
 
 EFFECTS = {
     "proportional": lambda spend: 1 + spend / 1000,
     "diminishing": lambda spend: (1 + spend / 100) ** 0.25,
 }
-
-
-def as_column(market, **covariates):
-    values = np.stack([np.broadcast_to(each, market.rate.shape) for each in covariates.values()], axis=-1)
-    return np.array([[json.dumps(dict(zip(covariates, day, strict=True))) for day in row] for row in values.tolist()])
 
 
 def advertised(effect="proportional", name="ad_spend", **others):

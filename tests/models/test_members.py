@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from pydantic import TypeAdapter
 
@@ -18,7 +19,7 @@ from arca_spark.forecasters.accessories.recipes.anchored import fit_anchored, re
 from arca_spark.learning import chronos
 from arca_spark.settings.models import ModelSettings
 from tests import planted
-from tests.models.market import Market, over_truth, run
+from tests.models.market import NO_TREES, Market, as_column, over_truth, run
 
 SMALL_MODEL = "amazon/chronos-bolt-tiny"
 SETTINGS = ModelSettings(pretrained=SMALL_MODEL)
@@ -146,3 +147,49 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "chronos", None)
     with pytest.raises(InputError, match=r'pip install "arca-spark\[pretrained\]"'):
         chronos.model_folder(SMALL_MODEL)
+
+
+def wandering(market, deviation=0.25):
+    """Each product's level changes every four weeks until two months ago, so that the season explains little."""
+    steps = market.random.normal(0, deviation, (len(market.rate), len(market.ahead) // 28 + 1))
+    market.rate *= np.exp(steps.repeat(28, axis=1)[:, : len(market.ahead)] * (market.ahead < -60))
+    return market
+
+
+def test_the_members_are_told_a_peak_as_large_as_black_friday():
+    market = wandering(Market("2025-11-10", years=2.2, products=12))
+    for friday in pd.to_datetime(["2023-11-24", "2024-11-29", "2025-11-28"]):
+        market.rate *= 1 + 3 * ((market.dates >= friday) & (market.dates <= friday + pd.Timedelta(days=3)))
+    assert over_truth(run(market)["forecasts"], "18 <= ahead <= 21") == pytest.approx(1, abs=0.1)
+
+
+def test_the_boosters_are_left_to_learn_a_covariate_as_far_as_it_comes_back_each_year():
+    market = wandering(Market(years=2.2, products=12, rate=60.0))
+    weeks = len(market.ahead) // 7 + 1
+    yearly, irregular = np.resize(market.random.random(52) < 0.3, weeks), market.random.random(weeks) < 0.3
+    yearly, irregular = (1.0 * each.repeat(7)[: len(market.ahead)] for each in (yearly, irregular))
+    market.rate *= 1.5**yearly * 1.5**irregular
+    market.columns["covariates"] = as_column(market, school_holiday=yearly, mailing=irregular)
+    weekly = fit_anchored(Panel(market.features()), SETTINGS, 1825).weekly
+    withheld = weekly.log_recurring.mean(0)
+    causes = np.column_stack([weekly.buckets.means(each) for each in (yearly, irregular, np.ones(len(yearly)))])
+    assert np.linalg.lstsq(causes, withheld, rcond=None)[0][:2] == pytest.approx([np.log(1.5), 0], abs=0.06)
+
+
+@pytest.mark.parametrize(("peaks", "is_season"), [(["2023-06-20", "2024-06-20"], True), (["2024-06-20"], False)])
+def test_the_global_booster_takes_the_calendar_and_not_the_anchors_season(peaks, is_season):
+    market = Market(years=2.2)
+    market.rate *= 1 + 3 * market.bell(peaks, 10)
+    recipe = fit_anchored(Panel(market.features()), SETTINGS, 1825)
+    past = recipe.evidence(recipe.learning_cases(1825, SETTINGS))
+    inputs = MEMBERS["global_xgboost"].fit(past, SETTINGS).stage.inputs["market"]
+    assert {"day_of_month", "product"} <= set(inputs)
+    assert ("day_of_year" in inputs) == is_season
+    assert not [name for name in inputs if "season" in name]
+
+
+def test_smoothing_carries_on_a_decline_that_only_the_whole_pool_shows_clearly():
+    market = Market(years=2, products=60, rate=0.7, horizon=84)
+    market.rate *= 0.6 ** (market.ahead / 364)
+    rows = run(market, **NO_TREES)["forecasts"]
+    assert over_truth(rows, column="member_exponential_smoothing") == pytest.approx(1, abs=0.06)

@@ -8,6 +8,7 @@ from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.settings import Settings
 from tests import planted
 from tests.models import phones
+from tests.models.test_covariates import advertised
 
 
 @pytest.mark.parametrize("name", ["format_1_anchored.bin", "format_1_paper.bin"])
@@ -42,3 +43,11 @@ def test_a_model_of_release_0_5_gives_its_numbers_through_a_launch_and_a_phase_o
     # As that release printed them.
     totals = rows.groupby("asin")["forecast"].sum()[["CASE24", "CASE25", "FILM24"]]
     assert totals.tolist() == pytest.approx([3874.605, 6513.532, 1663.338], rel=1e-5)
+
+
+def test_a_model_of_release_0_6_gives_its_numbers_with_holidays_and_a_covariate():
+    stored = Path(__file__).with_name("format_5_anchored.bin").read_bytes()
+    rows = PoolJob(Settings()).score(advertised().features(), stored)["forecasts"]
+    # As that release printed them.
+    totals = rows.groupby("asin")["forecast"].sum()
+    assert totals.tolist() == pytest.approx([1149.538, 1165.125, 1179.985, 1154.321], abs=1e-3)

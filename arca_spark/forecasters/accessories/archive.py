@@ -10,14 +10,20 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from arca_spark.errors import InputError
-from arca_spark.forecasters.accessories import format_1, format_2, format_3, format_4
+from arca_spark.forecasters.accessories import format_1, format_2, format_3, format_4, format_5
 from arca_spark.forecasters.accessories.members.ensemble import MEMBERS
 from arca_spark.forecasters.accessories.model import Arca
 from arca_spark.learning.stored import unknown_feature
 
-MODEL_FORMAT = 5
+MODEL_FORMAT = 6
 # For each earlier format, the function that upgrades a model to the next format.
-_UPGRADES = {1: format_1.upgraded, 2: format_2.upgraded, 3: format_3.upgraded, 4: format_4.upgraded}
+_UPGRADES = {
+    1: format_1.upgraded,
+    2: format_2.upgraded,
+    3: format_3.upgraded,
+    4: format_4.upgraded,
+    5: format_5.upgraded,
+}
 
 
 @cache

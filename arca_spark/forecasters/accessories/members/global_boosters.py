@@ -1,5 +1,6 @@
 """Two members that do not start from the anchor: XGBoost on lags, over all series and leads of a pool at once."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from arca_spark.anchor.axes import ByCase, Predictors
 from arca_spark.anchor.cases import Cases, spread_evenly
-from arca_spark.forecasters.accessories.recipes.lag_predictors import LagPredictors
+from arca_spark.forecasters.accessories.recipes.lag_predictors import ANCHOR_EFFECTS, LagPredictors
 from arca_spark.forecasters.accessories.recipes.weekly import WeeklyPanel
 from arca_spark.forecasters.accessories.stages.evidence import Evidence, folds_by_era
 from arca_spark.forecasters.accessories.stages.stage import Stage, fit_stage
@@ -19,32 +20,36 @@ MOST_CASES = 20_000
 MOST_ORIGINS_PER_WEEK = 8
 # Weeks of this age, in days, are drawn half as often as the latest.
 RECENCY_HALF_LIFE = 420
-# With fewer years than this, trees that know the day of the year would take a surge that came once for a season.
+# With fewer years than this, trees that know the day of the year may take a surge that came once for a season.
 YEARS_FOR_CALENDAR = 3.5
+# The global booster is told the day of the year sooner, if the anchor's season leaves under this share of the swings.
+CLEAR_SEASON = 0.95
 ROUNDS = 70
 DAYS_PER_ROUND = 10
 # A case counts by its expected units to this power: nearly as in the errors that are scored.
 SIZE_POWER = 0.9
-# The cases that a leaf needs, and the L2 penalty on its value. A week that is seen from several origins counts once.
+# The cases that a leaf of the robust trees needs, and the L2 penalty on its value. A week that is seen from several
+# origins counts once.
 LEAF_CASES = 30
 RIDGE_CASES = 10
-_TREES = {"max_depth": 4, "eta": 0.12, "colsample_bytree": 0.6, "max_bin": 32, "max_delta_step": 0.7}
-_NAMED = ("market", "program")
+_SHARED_PARAMETERS = {"colsample_bytree": 0.6, "max_bin": 32, "max_delta_step": 0.7}
 
 
 @dataclass
-class GlobalBooster:
-    """Learns a week's base units as a multiple of its series' level. A Tweedie loss makes that the mean."""
+class _LagBooster(ABC):
+    """Learns a week's base units as a multiple of its series' level."""
 
     stage: Stage[Boosters]
-    # The markets and the programs, in the order of the numbers by which the trees know them.
+    # The names in each grouping of NAMED, in the order of the numbers by which the trees know them.
     names: dict[str, list[str]]
     # The furthest lead that was learned, in weeks. Later weeks are forecast like it.
     leads: int
     # The forecast is multiplied by this polynomial in the root of the lead, so that its past totals are right.
     calibration: list[float]
 
-    LOSS: ClassVar[dict[str, Any]] = {"objective": "reg:tweedie", "tweedie_variance_power": 1.2}
+    NAMED: ClassVar[tuple[str, ...]]
+    # The margin at which a week sells its series' level.
+    NEUTRAL_MARGIN: ClassVar[float]
 
     @classmethod
     def fit(cls, past: Evidence, settings: ModelSettings) -> Self | None:
@@ -52,7 +57,6 @@ class GlobalBooster:
             return None
         weekly = past.weeks.weekly
         panel, lags = weekly.panel, past.weeks.lags
-        days = int(panel.observed.any(0).sum())
         leads = weekly.buckets.count(weekly.demand.constants.trend.trained_leads)
         cases = _training_cases(weekly, lags, leads, past.cases.day.min(initial=panel.now), settings.seed)
         if not len(cases):
@@ -62,20 +66,19 @@ class GlobalBooster:
         level = lags.level[cases.series, cases.origin]
         multiple, size = weekly.units[cases.series, week] / level, level * weekly.exposure[cases.series, week]
         weight = size**SIZE_POWER / np.mean(size**SIZE_POWER)
-        member = cls(Stage("market", {}, {}), {name: panel.grouping(name).names for name in _NAMED}, leads, [1.0])
+        member = cls(Stage("market", {}, {}), {name: panel.grouping(name).names for name in cls.NAMED}, leads, [1.0])
+        left_out = cls._left_out(weekly)
         predictors = member._with_names(cases, lags.of(cases))
-        if days < 365 * YEARS_FOR_CALENDAR:
-            predictors = {name: values for name, values in predictors.items() if "day_of_year" not in name}
-        regularisation = {"min_child_weight": LEAF_CASES * cases.overlap, "lambda": RIDGE_CASES * cases.overlap}
-        parameters = _TREES | regularisation | cls.LOSS | {"seed": settings.seed}
-        rounds = min(ROUNDS, settings.direct.rounds, max(days // DAYS_PER_ROUND, 1))
-        fold, margin = folds_by_era(cases), np.full(len(cases), cls._neutral())
+        predictors = {name: values for name, values in predictors.items() if not any(part in name for part in left_out)}
+        parameters = _SHARED_PARAMETERS | cls._parameters(cases) | {"seed": settings.seed}
+        rounds = min(ROUNDS, settings.direct.rounds, max(weekly.history_days // DAYS_PER_ROUND, 1))
+        fold, margin = folds_by_era(cases), np.full(len(cases), cls.NEUTRAL_MARGIN)
 
         def fit(x: np.ndarray, rows: np.ndarray) -> Boosters:
             return fit_boosters(x, multiple[rows], weight[rows], margin[rows], fold[rows], parameters, rounds)
 
         member.stage = fit_stage(cases, predictors, weight, "market", fit)
-        member._calibrate(cases, predictors, multiple, size)
+        member.calibration = member._calibration(cases, predictors, multiple, size)
         return member if member.stage.models else None
 
     def predict(self, evidence: Evidence, fold: ByCase | None = None) -> ByCase:
@@ -87,7 +90,7 @@ class GlobalBooster:
         return evidence.weeks.by_day(multiple * lags.level[cases.series, cases.origin])
 
     def _with_names(self, cases: Cases, predictors: Predictors) -> Predictors:
-        """Adds the numbers of the markets and programs. One that was not seen in training has none."""
+        """Adds the number of each series' group in the named groupings. A group that training did not see has none."""
         numbers = {}
         for grouping, names in self.names.items():
             groups, number_of = cases.panel.grouping(grouping), {name: place for place, name in enumerate(names)}
@@ -96,38 +99,80 @@ class GlobalBooster:
         return predictors | held | {grouping: values[cases.series] for grouping, values in numbers.items()}
 
     @staticmethod
-    def _neutral() -> float:
-        """The margin at which a week sells its series' level."""
-        return 0.0
+    @abstractmethod
+    def _left_out(weekly: WeeklyPanel) -> list[str]:
+        """A predictor is not used if its name contains one of these."""
+
+    @staticmethod
+    @abstractmethod
+    def _parameters(cases: Cases) -> dict[str, Any]:
+        """XGBoost's loss, and the shape of its trees."""
+
+    @staticmethod
+    @abstractmethod
+    def _multiple(added: ByCase) -> ByCase:
+        """Turns what the trees add to the margin into a multiple of the level."""
+
+    def _calibration(self, cases: Cases, predictors: Predictors, multiple: ByCase, size: ByCase) -> list[float]:
+        """A loss that estimates the mean needs no calibration."""
+        return [1.0]
+
+
+@dataclass
+class GlobalBooster(_LagBooster):
+    """Learns the mean week, with a Tweedie loss. Of all members, it takes least from the anchor.
+
+    It is not told the anchor's effects, learns the season from the calendar, and has large trees. Alone it is noisier
+    for that, but its errors differ from the other members', and their mean gains.
+    """
+
+    NAMED = ("market", "program", "product")
+    NEUTRAL_MARGIN = 0.0
+
+    @staticmethod
+    def _left_out(weekly: WeeklyPanel) -> list[str]:
+        has_season = weekly.unexplained_by_season < CLEAR_SEASON or weekly.history_days >= 365 * YEARS_FOR_CALENDAR
+        return [*ANCHOR_EFFECTS] if has_season else [*ANCHOR_EFFECTS, "day_of_year"]
+
+    @staticmethod
+    def _parameters(cases: Cases) -> dict[str, Any]:
+        loss = {"objective": "reg:tweedie", "tweedie_variance_power": 1.2}
+        trees = {"grow_policy": "lossguide", "max_depth": 0, "max_leaves": 31, "min_child_weight": 10, "lambda": 10}
+        return loss | trees | {"eta": 0.14}
 
     @staticmethod
     def _multiple(added: ByCase) -> ByCase:
         return np.exp(added)
 
-    def _calibrate(self, cases: Cases, predictors: Predictors, multiple: ByCase, size: ByCase) -> None:
-        """A Tweedie loss estimates the mean, and needs no calibration."""
-
 
 @dataclass
-class RobustBooster(GlobalBooster):
+class RobustBooster(_LagBooster):
     """Learns the typical week, with a Huber loss that surges hardly move, and is then scaled up to the mean."""
 
-    LOSS: ClassVar[dict[str, Any]] = {"objective": "reg:pseudohubererror", "huber_slope": 0.5}
+    NAMED = ("market", "program")
+    NEUTRAL_MARGIN = 1.0
 
     @staticmethod
-    def _neutral() -> float:
-        return 1.0
+    def _left_out(weekly: WeeklyPanel) -> list[str]:
+        return ["day_of_month"] if weekly.history_days >= 365 * YEARS_FOR_CALENDAR else ["day_of_month", "day_of_year"]
+
+    @staticmethod
+    def _parameters(cases: Cases) -> dict[str, Any]:
+        loss = {"objective": "reg:pseudohubererror", "huber_slope": 0.5}
+        trees = {"max_depth": 4, "min_child_weight": LEAF_CASES * cases.overlap, "lambda": RIDGE_CASES * cases.overlap}
+        return loss | trees | {"eta": 0.12}
 
     @staticmethod
     def _multiple(added: ByCase) -> ByCase:
         return np.maximum(1 + added, 0)
 
-    def _calibrate(self, cases: Cases, predictors: Predictors, multiple: ByCase, size: ByCase) -> None:
+    def _calibration(self, cases: Cases, predictors: Predictors, multiple: ByCase, size: ByCase) -> list[float]:
         fitted = size * self._multiple(np.nan_to_num(self.stage.predict(cases, predictors)))
         expected, sold = (np.bincount(predictors["lead"], units) for units in (fitted, size * multiple))
         leads = np.flatnonzero(expected > 0)
-        if len(leads) > 2:
-            self.calibration = np.polyfit(np.sqrt(leads), ratio(sold, expected)[leads].clip(0.5, 2), 1).tolist()
+        if len(leads) <= 2:
+            return [1.0]
+        return list(np.polyfit(np.sqrt(leads), ratio(sold, expected)[leads].clip(0.5, 2), 1).tolist())
 
 
 def _training_cases(weekly: WeeklyPanel, lags: LagPredictors, leads: int, first_day: int, seed: int) -> Cases:

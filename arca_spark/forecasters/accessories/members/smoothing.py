@@ -13,10 +13,15 @@ import numpy as np
 from arca_spark.anchor.axes import ByCase
 from arca_spark.anchor.growth import damped_days
 from arca_spark.anchor.windows import faded
+from arca_spark.forecasters.accessories.recipes.recurring import YEAR_DAYS
 from arca_spark.forecasters.accessories.recipes.weekly import BySeriesWeek, WeeklyPanel, trailing_ratio
 from arca_spark.forecasters.accessories.stages.evidence import Evidence
 from arca_spark.runtime.arrays import ratio
 from arca_spark.settings.models import ModelSettings
+
+# The pool's growth is shrunk towards zero by this many daily purchases, and its log is capped at this much a year.
+GROWTH_PRIOR_PURCHASES = 20
+FASTEST_GROWTH = 0.7
 
 
 @dataclass
@@ -32,6 +37,8 @@ class Smoothing:
     # The weights are a softmax of the relative errors on the series and on the pool, multiplied by these factors.
     own_sharpness: float = 5
     pool_sharpness: float = 30
+    # Whether the pool's growth on the year before is the drift of the series that show none of their own.
+    follows_pool_growth: bool = True
 
     @classmethod
     def fit(cls, past: Evidence, settings: ModelSettings) -> Self | None:
@@ -42,14 +49,16 @@ class Smoothing:
         assert evidence.weeks is not None
         weekly, cases = evidence.weeks.weekly, evidence.weeks.weeks
         week = weekly.buckets.of_day[cases.day]
-        indices = [np.exp((power - 1 + weekly.season_withheld) * weekly.log_season) for power in self.season_powers]
-        candidates = [(_smoothed(weekly, index, alpha), index) for index, alpha in product(indices, self.alphas)]
+        seasons = [(power - 1 + weekly.season_withheld) * weekly.log_season for power in self.season_powers]
+        indices = [np.exp(season + weekly.log_recurring) for season in seasons]
+        drift = np.where(weekly.drift != 0, weekly.drift, self.follows_pool_growth * _pool_growth(weekly))
+        candidates = [(_smoothed(weekly, index, drift, alpha), index) for index, alpha in product(indices, self.alphas)]
         weights = self._weights(np.array([self._past_error(weekly, *candidate) for candidate in candidates]))
         forecasts = (
             (weight * level)[cases.series, cases.origin] * index[cases.series, week]
             for weight, (level, index) in zip(weights, candidates, strict=True)
         )
-        growth = np.exp(weekly.drift[cases.series, cases.origin] * damped_days(cases))
+        growth = np.exp(drift[cases.series, cases.origin] * damped_days(cases))
         return evidence.weeks.by_day(sum(forecasts, np.zeros(len(cases))) * growth)
 
     def _past_error(self, weekly: WeeklyPanel, level: BySeriesWeek, index: BySeriesWeek) -> BySeriesWeek:
@@ -71,7 +80,27 @@ class Smoothing:
         return np.asarray(weights / weights.sum(0))
 
 
-def _smoothed(weekly: WeeklyPanel, index: BySeriesWeek, alpha: float) -> BySeriesWeek:
+def _pool_growth(weekly: WeeklyPanel) -> np.ndarray:
+    """After each week, the pool's log growth per day: its recent weeks against the same weeks a year before.
+
+    Only series that were on sale in both years count, so neither a season nor a growing catalogue looks like growth.
+    """
+    year = weekly.buckets.count(YEAR_DAYS)
+
+    def year_before(values: BySeriesWeek) -> BySeriesWeek:
+        return np.pad(values, ((0, 0), (year, 0)))[:, : values.shape[1]]
+
+    units = np.nan_to_num(weekly.units)
+    in_both_years = np.minimum(weekly.reliability, year_before(weekly.reliability))
+    to_purchases = in_both_years * weekly.to_units / weekly.demand.purchase_size[:, None]
+    now, then = (
+        faded((each * to_purchases).sum(0, keepdims=True), year / 2) + GROWTH_PRIOR_PURCHASES
+        for each in (units, year_before(units))
+    )
+    return np.asarray(np.log(now / then).clip(-FASTEST_GROWTH, FASTEST_GROWTH) / YEAR_DAYS)
+
+
+def _smoothed(weekly: WeeklyPanel, index: BySeriesWeek, drift: BySeriesWeek, alpha: float) -> BySeriesWeek:
     """The level after each week, net of the `index`. Weeks that do not count are passed over."""
     half_life = np.log(0.5) / np.log1p(-alpha)
     units = np.nan_to_num(weekly.units) / index * weekly.reliability
@@ -79,5 +108,5 @@ def _smoothed(weekly: WeeklyPanel, index: BySeriesWeek, alpha: float) -> BySerie
     # A level lags behind a drift by the mean age of the weeks that it rests on.
     weeks = np.arange(weights.shape[1])
     lag = weeks + 0.5 - ratio(faded(weekly.reliability * weeks, half_life), weights, weeks)
-    caught_up = np.exp(weekly.drift * lag * weekly.buckets.usual_days)
+    caught_up = np.exp(drift * lag * weekly.buckets.usual_days)
     return np.asarray(ratio(faded(units, half_life), weights, np.nan) * caught_up)

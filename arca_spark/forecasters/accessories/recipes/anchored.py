@@ -28,7 +28,7 @@ from arca_spark.anchor.panel import Panel
 from arca_spark.anchor.trend import Trend, common_shock, fit_trend
 from arca_spark.anchor.windows import mean_ahead
 from arca_spark.forecasters.accessories.recipes.anchored_pool import AnchoredPool, Anchors, rate_lift, weekly_means
-from arca_spark.forecasters.accessories.recipes.attached_devices import AttachedDevices, sold_units
+from arca_spark.forecasters.accessories.recipes.attached_devices import AttachedDevices, has_device_plan, sold_units
 from arca_spark.forecasters.accessories.recipes.expectation import Expectation
 from arca_spark.forecasters.accessories.recipes.installed_base import fit_delays
 from arca_spark.forecasters.accessories.recipes.lag_predictors import LagPredictors
@@ -170,10 +170,12 @@ def fit_anchored(panel: Panel, settings: ModelSettings, training_days: int) -> A
     constants = Constants()
     leads = max(constants.trend.trained_leads, panel.shape[1] - panel.now)
     constants = replace(constants, trend=replace(constants.trend, trained_leads=leads))
-    devices = AttachedDevices(panel, constants, fit_delays(History(panel, constants.history), sold_units(panel)))
+    is_planned = has_device_plan(panel)
+    delays = fit_delays(History(panel, constants.history), sold_units(panel), is_planned)
+    devices = AttachedDevices(panel, constants, delays)
     strengths = usual_strengths(panel)
     scales = fit_scales(panel, covariates := covariate_values(panel))
-    followed = [DEVICES_BY_WEEK] if devices.planned_ahead else []
+    followed = [DEVICES_BY_WEEK] if is_planned else []
     known = _accessory_inputs(devices, strengths, covariate_drivers(panel, covariates, scales), followed)
     demand = fit_demand(known, _launch_units(devices), settings.seed)
     prices_planned = bool(panel.flag("price_planned")[:, panel.now :].any())

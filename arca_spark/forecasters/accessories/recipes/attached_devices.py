@@ -22,6 +22,12 @@ def sold_units(panel: Panel) -> BySeriesDay:
     return np.where(late, panel.filled(_NEWEST_FORECAST), panel.filled("device_units"))
 
 
+def has_device_plan(panel: Panel) -> bool:
+    """Whether planners or the device model forecast any of the devices. Both may know more than past sales show."""
+    _, sources = panel.text("device_forecast_source")
+    return bool(panel.filled("planners_share")[:, panel.now :].any()) or "device_model" in sources
+
+
 class AttachedDevices:
     """The summed units of each accessory's devices, and the potential buyers that result under the `delays`.
 
@@ -42,12 +48,6 @@ class AttachedDevices:
         self._owners = self._base.owners(units)
         self.buyers = self._base.buyers(units, self._owners)
         self.steady_buyers = self._base.buyers(self._smoothed_units(), self._owners)
-
-    @property
-    def planned_ahead(self) -> bool:
-        """Whether planners or the device model forecast any of the devices. Both may know more than past sales show."""
-        _, sources = self.panel.text("device_forecast_source")
-        return bool(self._planners_share[:, self.panel.now :].any()) or "device_model" in sources
 
     def is_planned(self, cases: Cases) -> ByCase:
         return cases.on_day(self._planners_share) > 0

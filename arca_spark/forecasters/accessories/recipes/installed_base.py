@@ -31,6 +31,10 @@ ELASTICITY_VARIANCE = 0.1
 # Penalties on the deviance: for each unit of the delayed share, and for a program whose delay is not the pool's.
 COST_OF_DELAY = 10
 COST_OF_OWN_DELAY = 6
+# Any delay smooths the devices' sales, and so fits a little better wherever accessories do not follow their ups and
+# downs. That does no harm to the built-in device forecast, but it would move a plan's peaks to the wrong weeks. So with
+# a plan, a delay must remove this share of the deviance.
+LEAST_GAIN_WITH_PLAN = 0.2
 
 
 @dataclass(frozen=True)
@@ -62,10 +66,10 @@ class InstalledBase:
         return device_units + self.share[:, None] * (owners - device_units)
 
 
-def fit_delays(history: History, device_units: BySeriesDay) -> dict[str, Delay]:
+def fit_delays(history: History, device_units: BySeriesDay, is_planned: bool) -> dict[str, Delay]:
     """Finds by grid search the delay under which changes in the buyers best explain those in each program's sales.
 
-    Programs without a delay are left out of the result.
+    `is_planned` says whether the devices have a plan. Programs without a delay are left out of the result.
     """
     panel = history.panel
     if not (device_units * history.usable).any():
@@ -75,6 +79,8 @@ def fit_delays(history: History, device_units: BySeriesDay) -> dict[str, Delay]:
     owners = {days: changes.by_block(_owners(panel, device_units, days)) for days in DELAYS}
     tried = [Delay(), *(Delay(share, days) for share, days in product(LATER_SHARES, DELAYS))]
     deviances = np.array([changes.deviance(new + each.share * (owners.get(each.days, new) - new)) for each in tried])
+    if is_planned:
+        deviances[0] *= 1 - LEAST_GAIN_WITH_PLAN
     cost = COST_OF_DELAY * np.array([each.share for each in tried])
     for_pool = np.argmin(deviances.sum(1) + cost)
     is_own = np.arange(len(tried)) != for_pool

@@ -22,6 +22,8 @@ WEEKS, LEVEL_WEEKS = (1, 2, 4, 8, 13, 26, 52), (2, 8, 26)
 MONTHS, LEVEL_MONTHS = (1, 2, 3, 4, 6, 12, 24), (3, 4, 12)
 # This share of a unit, or of a smaller purchase, is added to every level, so that no level is zero.
 LEAST_LEVEL = 0.02
+# The predictors that come from effects which the anchor has fitted have one of these in their names.
+ANCHOR_EFFECTS = ("offers", "life_cycle", "season", "occasions")
 _PRICED = ("offers", "price_cut", "promoted_price_cut", "sibling_discount", "device_discount")
 _WITH_HISTORY = ("offers", "price_cut", "promotion", "season", "cannot_ship")
 
@@ -41,9 +43,11 @@ class LagPredictors:
 
     def of(self, cases: Cases) -> Predictors:
         weekly, week = self.weekly, self.weekly.buckets.of_day[cases.day]
-        day_of_year = pd.DatetimeIndex(weekly.panel.dates[weekly.buckets.start]).day_of_year.to_numpy()
+        first_days = pd.DatetimeIndex(weekly.panel.dates[weekly.buckets.start])
+        day_of_year = first_days.day_of_year.to_numpy()
         return {
             "lead": week - cases.origin,
+            "day_of_month": first_days.day.to_numpy()[week],
             "day_of_year": day_of_year[week],
             "origin_day_of_year": day_of_year[cases.origin],
             **{name: values[cases.series, cases.origin] for name, values in self._at_origin.items()},

@@ -1,8 +1,9 @@
 """A pool's sales by week, for the members that forecast weeks without starting from the anchor.
 
 A *week* here is a time bucket, and so is a month where sales are monthly. Its *base units* are its daily units
-without what is known in advance: the calendar, prices, promotions, stock, planned device sales, and the life cycle
-and the season as far as the past has borne them out. The members forecast the base units.
+without what is known in advance: weekdays, events, prices, promotions, stock and planned device sales. The life cycle,
+the season and what recurs with it are taken out only as far as the past has borne them out. The rest is *withheld*, so
+that the members learn it for themselves and do not repeat the anchor's errors. The members forecast the base units.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from arca_spark.anchor.axes import BySeriesDay
 from arca_spark.anchor.buckets import Buckets
 from arca_spark.anchor.demand import Demand
 from arca_spark.anchor.windows import trailing_sums
+from arca_spark.forecasters.accessories.recipes.recurring import log_recurring
 from arca_spark.runtime.arrays import ratio
 
 # A row per series and a column per week.
@@ -36,15 +38,22 @@ class WeeklyPanel:
         self.panel = panel = demand.panel
         self.buckets = buckets = Buckets(panel)
         self.active = panel.flag("active")
+        self.history_days = int(panel.observed.any(0).sum())
         lifted, history = demand.lifted, demand.history
         self.log_season = self.means(demand.log_season)
         self.log_occasions = self.means(
             lifted.log_calendar - lifted.lift.of_calendar(lifted.known.calendar, panel, "weekday")
         )
-        self.season_withheld = min(self._unexplained_by_season() / DOUBTFUL_SEASON, 1)
+        self.unexplained_by_season = self._unexplained_by_season()
+        self.season_withheld = min(self.unexplained_by_season / DOUBTFUL_SEASON, 1)
+        # The withheld part of the holidays' and the seasonal covariates' effects.
+        self.log_recurring: BySeriesWeek = np.zeros(self.log_season.shape)
+        if demand.constants.weekly.withholds_recurring:
+            self.log_recurring = self.season_withheld * log_recurring(lifted, buckets)
         doubted = 1 - 1 / (1 + (lifted.curves.scatter / DOUBTFUL_SCATTER) ** 2)
         # The part of the anchor's log lift that the members are not given.
-        self.log_withheld = self.season_withheld * self.log_season[:, buckets.of_day] + doubted * lifted.log_life
+        self.log_withheld = (self.season_withheld * self.log_season + self.log_recurring)[:, buckets.of_day]
+        self.log_withheld += doubted * lifted.log_life
 
         counted = history.usable & ~history.silences.ended_within(demand.constants.season.longest_stock_out)
         counted &= (buckets.means(counted) >= LEAST_COUNTED)[:, buckets.of_day]

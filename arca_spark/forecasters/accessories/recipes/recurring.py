@@ -1,0 +1,42 @@
+"""What comes back every year, and what a model can therefore learn from last year's sales without the anchor.
+
+That is the effect of holidays and of the days of the month, and that of covariates which follow the seasons, such as
+temperature. It is not that of the user's events or of the moving feasts, because their dates change.
+"""
+
+import numpy as np
+
+from arca_spark.anchor.buckets import Buckets
+from arca_spark.anchor.lifted import Lifted
+from arca_spark.runtime.arrays import ratio
+
+# The calendar's drivers whose names start like this cannot be learned from last year.
+_NOT_YEARLY = ("weekday", "event", "feast")
+# Where holidays change a week's log units by this much, half of that is left to be learned, and beyond it ever less.
+# Trees see a week like that of Black Friday too seldom to learn all of its peak.
+SMALL_EFFECT = 0.2
+YEAR_DAYS = 364
+
+
+def log_recurring(lifted: Lifted, buckets: Buckets) -> np.ndarray:
+    """The log factor by which recurring effects change a week's total, with a row per series and a column per week."""
+    panel = lifted.known.history.panel
+    active = panel.flag("active")
+    not_yearly = lifted.lift.of_calendar(lifted.known.calendar, panel, _NOT_YEARLY)
+    with_holidays, without = (buckets.means(np.exp(each), active) for each in (lifted.log_calendar, not_yearly))
+    holidays = np.log(ratio(with_holidays, without, 1.0))
+    log_factor = holidays / (1 + (holidays / SMALL_EFFECT) ** 4)
+    for effect in lifted.covariate_effects.values():
+        log_factor += _yearly_agreement(buckets.means(effect), buckets) * buckets.means(effect, active)
+    return np.asarray(log_factor)
+
+
+def _yearly_agreement(values: np.ndarray, buckets: Buckets) -> float:
+    """The concordance correlation of past weeks with those a year before them, or zero if it is negative or unknown.
+
+    `values` has a row per series and a column per week. Each row is measured from its own mean.
+    """
+    past, year = values[:, : buckets.past], buckets.count(YEAR_DAYS)
+    deviations = past - past.mean(1, keepdims=True)
+    later, earlier = deviations[:, year:], deviations[:, :-year]
+    return float(np.clip(ratio(2 * (later * earlier).sum(), (later**2 + earlier**2).sum()), 0, 1))
