@@ -22,7 +22,7 @@ _PLANNING = [
     *(f"scala/{name}/" for name in ("collection/immutable", "collection/mutable", "reflect")),
     "org/antlr/",
 ]
-_GENERATING_CODE = ["org/codehaus/", "java/util/Formatter", "java/util/regex/"]
+_GENERATING_CODE = ["org/codehaus/", "java/util/Formatter"]
 _LOADING_CLASSES = [
     *(f"java/{name}" for name in ("lang/invoke/", "net/", "util/jar/", "util/zip/ZipFile")),
     *(f"jdk/internal/{name}/" for name in ("loader", "org/objectweb")),

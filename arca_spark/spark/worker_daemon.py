@@ -18,6 +18,7 @@ _LIBRARIES = [
     "arca_spark.anchor.device_forecast",
     "arca_spark.forecasters.accessories.worker",
     "scipy.optimize",
+    "scipy.signal",
     "scipy.sparse",
     "sklearn.tree",
     "xgboost",

@@ -1,6 +1,5 @@
 """Parses and checks all tables together."""
 
-from collections import Counter
 from dataclasses import replace
 from datetime import date
 
@@ -47,21 +46,14 @@ _MERGED_BY_DEFAULT = {"sum": "added up as order lines", "average": "averaged", "
 def check(
     spark: SparkSession, raw_tables: dict[str, list[RawTable]], needs: Needs, settings: InputSettings, found: Findings
 ) -> Inputs:
-    """Parses and checks the raw tables, and returns them as `Inputs`.
-
-    The unparsed cells stay cached until the typed rows are cached, and those until the inputs are released.
-    """
-    cells: list[DataFrame] = []
-    rows: list[DataFrame] = []
+    """Parses and checks the raw tables, and returns them as `Inputs`, which stay cached until they are released."""
+    held: list[DataFrame] = []
     try:
-        parsers = parsers_for(raw_tables, needs, settings, found, cells)
-        return _checked(spark, parsers, needs, settings, found, rows)
+        return _checked(spark, parsers_for(raw_tables, needs, settings, found, held), needs, settings, found, held)
     except BaseException:
-        cells.extend(rows)
-        raise
-    finally:
-        for frame in reversed(cells):
+        for frame in reversed(held):
             release(frame)
+        raise
 
 
 def _checked(
@@ -147,12 +139,10 @@ def _tallied(
     found: Findings,
     held: list[DataFrame],
 ) -> dict[str, DatedTable]:
-    """Caches and tallies the dated tables. Sales, retail and aggregates first lose their outlying dates."""
-    rows = {}
-    for name, own in large.items():
-        if name in _HISTORIES:
-            own = _without_strays(own, parsers[name].rows_by_day("date"), parsers[name].surveyed.label, found)
-        rows[name] = sql.hold(own, held)
+    """Tallies the dated tables. Sales, retail and aggregates first lose their outlying dates."""
+    rows = {
+        name: _without_strays(own, parsers[name], found) if name in _HISTORIES else own for name, own in large.items()
+    }
     tallies = tally(rows, held)
     return {
         name: DatedTable(parsers[name], table_settings(settings, TABLES[name]), rows[name], tallies[name], found, held)
@@ -234,7 +224,8 @@ def _checked_history(table: DatedTable, coverage: SalesCoverage | None) -> tuple
     return in_each_market(rows, table.schema, {group[:2] for group in dates}, markets), sorted(days)
 
 
-def _without_strays(rows: DataFrame, rows_by_day: Counter[date], file: str, found: Findings) -> DataFrame:
+def _without_strays(rows: DataFrame, parser: Parser, found: Findings) -> DataFrame:
+    rows_by_day, file = parser.rows_by_day("date"), parser.surveyed.label
     first, last = usual_span(rows_by_day)
     if strays := [day for day in rows_by_day if not first <= day <= last]:
         found.warn(

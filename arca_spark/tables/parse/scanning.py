@@ -33,7 +33,7 @@ def scanned(raws: Sequence[tuple[Table, RawTable]], held: list[DataFrame]) -> li
         if fragment.raw.with_quotes and fragment.survey.columns[QUOTED]:
             [fragments[index]] = scanned([(fragment.table, fragment.raw.with_quotes())], held)
         elif not fragment.raw.is_splittable and (tasks := fragment.survey.rows // _ROWS_PER_TASK) > 1:
-            fragments[index] = replace(fragment, cells=fragment.cells.repartition(tasks))
+            fragments[index] = replace(fragment, cells=sql.hold(fragment.cells.repartition(tasks), held))
     return fragments
 
 
@@ -44,6 +44,9 @@ def surveyed(fragments: Sequence[Fragment]) -> list[Fragment]:
 
 
 def _cells(raw: RawTable, held: list[DataFrame]) -> DataFrame:
-    """Returns a source's data rows. They are cached unless the source is columnar, and so as fast to read again."""
-    cells = (raw.frame if raw.is_columnar else sql.hold(raw.frame, held)).where(IS_DATA).drop(IS_DATA)
+    """Returns a source's data rows, cached so that the checks and the features see the same ones.
+
+    The typed rows are not cached again, because converting the cells takes less time than a second cache would.
+    """
+    cells = sql.hold(raw.frame, held).where(IS_DATA).drop(IS_DATA)
     return cells if FILE in raw.frame.columns else cells.withColumn(FILE, F.lit(raw.label))
