@@ -28,11 +28,20 @@ ROUNDS = 70
 DAYS_PER_ROUND = 10
 # A case counts by its expected units to this power: nearly as in the errors that are scored.
 SIZE_POWER = 0.9
-# The cases that a leaf of the robust trees needs, and the L2 penalty on its value. A week that is seen from several
-# origins counts once.
-LEAF_CASES = 30
-RIDGE_CASES = 10
-_SHARED_PARAMETERS = {"colsample_bytree": 0.6, "max_bin": 32, "max_delta_step": 0.7}
+# The trees are large and lightly regularised. Each booster is noisier for that, but its errors differ more from the
+# other members', and their mean gains.
+_TREES = {
+    "grow_policy": "lossguide",
+    "max_depth": 0,
+    "max_leaves": 31,
+    "min_child_weight": 10,
+    "lambda": 10,
+    "eta": 0.14,
+    "colsample_bytree": 0.6,
+    "max_bin": 32,
+    "max_delta_step": 0.7,
+}
+_NAMED = ("market", "program", "product")
 
 
 @dataclass
@@ -40,14 +49,14 @@ class _LagBooster(ABC):
     """Learns a week's base units as a multiple of its series' level."""
 
     stage: Stage[Boosters]
-    # The names in each grouping of NAMED, in the order of the numbers by which the trees know them.
+    # The markets, programs and products, in the order of the numbers by which the trees know them.
     names: dict[str, list[str]]
     # The furthest lead that was learned, in weeks. Later weeks are forecast like it.
     leads: int
     # The forecast is multiplied by this polynomial in the root of the lead, so that its past totals are right.
     calibration: list[float]
 
-    NAMED: ClassVar[tuple[str, ...]]
+    LOSS: ClassVar[dict[str, Any]]
     # The margin at which a week sells its series' level.
     NEUTRAL_MARGIN: ClassVar[float]
 
@@ -66,11 +75,11 @@ class _LagBooster(ABC):
         level = lags.level[cases.series, cases.origin]
         multiple, size = weekly.units[cases.series, week] / level, level * weekly.exposure[cases.series, week]
         weight = size**SIZE_POWER / np.mean(size**SIZE_POWER)
-        member = cls(Stage("market", {}, {}), {name: panel.grouping(name).names for name in cls.NAMED}, leads, [1.0])
+        member = cls(Stage("market", {}, {}), {name: panel.grouping(name).names for name in _NAMED}, leads, [1.0])
         left_out = cls._left_out(weekly)
         predictors = member._with_names(cases, lags.of(cases))
         predictors = {name: values for name, values in predictors.items() if not any(part in name for part in left_out)}
-        parameters = _SHARED_PARAMETERS | cls._parameters(cases) | {"seed": settings.seed}
+        parameters = _TREES | cls.LOSS | {"seed": settings.seed}
         rounds = min(ROUNDS, settings.direct.rounds, max(weekly.history_days // DAYS_PER_ROUND, 1))
         fold, margin = folds_by_era(cases), np.full(len(cases), cls.NEUTRAL_MARGIN)
 
@@ -105,11 +114,6 @@ class _LagBooster(ABC):
 
     @staticmethod
     @abstractmethod
-    def _parameters(cases: Cases) -> dict[str, Any]:
-        """XGBoost's loss, and the shape of its trees."""
-
-    @staticmethod
-    @abstractmethod
     def _multiple(added: ByCase) -> ByCase:
         """Turns what the trees add to the margin into a multiple of the level."""
 
@@ -120,25 +124,15 @@ class _LagBooster(ABC):
 
 @dataclass
 class GlobalBooster(_LagBooster):
-    """Learns the mean week, with a Tweedie loss. Of all members, it takes least from the anchor.
+    """Learns the mean week, with a Tweedie loss. It is not told the anchor's effects, and learns its own season."""
 
-    It is not told the anchor's effects, learns the season from the calendar, and has large trees. Alone it is noisier
-    for that, but its errors differ from the other members', and their mean gains.
-    """
-
-    NAMED = ("market", "program", "product")
+    LOSS: ClassVar = {"objective": "reg:tweedie", "tweedie_variance_power": 1.2}
     NEUTRAL_MARGIN = 0.0
 
     @staticmethod
     def _left_out(weekly: WeeklyPanel) -> list[str]:
         has_season = weekly.unexplained_by_season < CLEAR_SEASON or weekly.history_days >= 365 * YEARS_FOR_CALENDAR
         return [*ANCHOR_EFFECTS] if has_season else [*ANCHOR_EFFECTS, "day_of_year"]
-
-    @staticmethod
-    def _parameters(cases: Cases) -> dict[str, Any]:
-        loss = {"objective": "reg:tweedie", "tweedie_variance_power": 1.2}
-        trees = {"grow_policy": "lossguide", "max_depth": 0, "max_leaves": 31, "min_child_weight": 10, "lambda": 10}
-        return loss | trees | {"eta": 0.14}
 
     @staticmethod
     def _multiple(added: ByCase) -> ByCase:
@@ -149,18 +143,12 @@ class GlobalBooster(_LagBooster):
 class RobustBooster(_LagBooster):
     """Learns the typical week, with a Huber loss that surges hardly move, and is then scaled up to the mean."""
 
-    NAMED = ("market", "program")
+    LOSS: ClassVar = {"objective": "reg:pseudohubererror", "huber_slope": 0.5}
     NEUTRAL_MARGIN = 1.0
 
     @staticmethod
     def _left_out(weekly: WeeklyPanel) -> list[str]:
-        return ["day_of_month"] if weekly.history_days >= 365 * YEARS_FOR_CALENDAR else ["day_of_month", "day_of_year"]
-
-    @staticmethod
-    def _parameters(cases: Cases) -> dict[str, Any]:
-        loss = {"objective": "reg:pseudohubererror", "huber_slope": 0.5}
-        trees = {"max_depth": 4, "min_child_weight": LEAF_CASES * cases.overlap, "lambda": RIDGE_CASES * cases.overlap}
-        return loss | trees | {"eta": 0.12}
+        return [] if weekly.history_days >= 365 * YEARS_FOR_CALENDAR else ["day_of_year"]
 
     @staticmethod
     def _multiple(added: ByCase) -> ByCase:
