@@ -115,7 +115,8 @@ def published(done: PublishedVersion) -> None:
             say(f"  With overrides    {entries['final_units']:,.0f}")
         _row_counts("Method", entries["methods"], _METHODS)
         _row_counts("Devices", entries["device_forecast_sources"], _DEVICE_FORECAST_SOURCES)
-        say(f"  Outliers          {counted(entries['outliers_corrected'], 'attach rate')} corrected")
+        if "arca" in entries["methods"] or entries["outliers_corrected"]:
+            say(f"  Outliers          {counted(entries['outliers_corrected'], 'attach rate')} corrected")
     elif main == "models":
         scope = f"{counted(entries['pools'], 'pool')} of accessories in {counted(entries['markets'], 'market')}"
         say(f"\nTrained models for {scope}, on sales before {done.version}", "bold")

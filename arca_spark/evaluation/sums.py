@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 
 from arca_spark.runtime.arrays import ratio
-from arca_spark.runtime.keyed import Keyed
 
 # A span to score, as its lead from the version and its length.
 Window = tuple[int, int]
@@ -76,12 +75,13 @@ class _Periods:
 
     def __init__(self, rows: pa.Table, keys: Sequence[str]) -> None:
         codes = {name: rows[name].combine_chunks().dictionary_encode().indices.fill_null(-1) for name in keys}
-        series = Keyed(pa.table(codes).to_pandas(), keys)
-        self.members = series.members
+        series = pa.table(codes).to_pandas().groupby(list(keys), sort=False).ngroup().to_numpy()
         self._rows = rows
-        self._order = np.lexsort((rows["step"].to_numpy(), series.number))
-        self._series = series.number[self._order]
-        self._starts = np.searchsorted(self._series, np.arange(series.count))
+        self._order = np.lexsort((rows["step"].to_numpy(), series))
+        self._series = series[self._order]
+        self._starts = np.flatnonzero(np.diff(self._series, prepend=-1))
+        # The position of one row of each series.
+        self.members = self._order[self._starts]
         self.step = self["step"]
         self.actual = self["actual"]
         self._period = self["period"]

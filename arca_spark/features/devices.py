@@ -15,9 +15,9 @@ from arca_spark.features.days import MarketDays, aligned
 from arca_spark.features.edits import Edits
 from arca_spark.features.product_days import fill_planners_forecasts, modelled_forecasts
 from arca_spark.features.table import DEVICE_FEATURES, by_day, by_series
+from arca_spark.runtime.arrays import MILLIONTHS
 from arca_spark.runtime.columns import DEVICE_FORECAST_WEEKS, VERSION_MARKET
 from arca_spark.runtime.feature_columns import Feature
-from arca_spark.runtime.keyed import MILLIONTHS
 from arca_spark.spark.arrow import ColumnTypes, as_array, as_frame, as_lists
 
 # Takes a pool's daily rows with the DEVICE_FEATURES, and the planners' forecasts if there are any. Returns, for the

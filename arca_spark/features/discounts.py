@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from arca_spark.features.days import MarketDays, aligned, latest_column
+from arca_spark.runtime.arrays import MILLIONTHS
 from arca_spark.runtime.columns import VERSION_MARKET
-from arca_spark.runtime.keyed import MILLIONTHS
 from arca_spark.spark.arrow import arrow_schema
 
 # The value of each field of `ProgramDiscounts` on a day on which no accessory is active.

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from arca_spark.runtime.keyed import MILLIONTHS
+from arca_spark.runtime.arrays import MILLIONTHS
 from arca_spark.spark.arrow import as_numpy, day_numbers
 
 _DATES = ("date", "known_from")

@@ -6,8 +6,8 @@ from arca_spark.features.days import MarketDays, first_known, forward_filled, la
 from arca_spark.features.edits import Edits
 from arca_spark.features.history import Entries
 from arca_spark.features.named_values import NamedValues
+from arca_spark.runtime.arrays import MILLIONTHS
 from arca_spark.runtime.columns import DEVICE_FORECAST_WEEKS, ORIGIN_STEP
-from arca_spark.runtime.keyed import MILLIONTHS
 
 # The regular price is this quantile of the prices paid, which ignores both promotions and odd high prices.
 REGULAR_PRICE_QUANTILE = 0.75

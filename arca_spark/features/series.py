@@ -17,9 +17,9 @@ from arca_spark.errors import Findings
 from arca_spark.features.feeds import report_late_feeds
 from arca_spark.features.launches import PRIORS, REFERENCE_SUMS, YOUNG_DAYS, with_launch_priors
 from arca_spark.features.scope import SCOPE, Scope
-from arca_spark.runtime.columns import PART, VERSION_MARKET
+from arca_spark.runtime.columns import MARKET, PART, SERIES, VERSION_MARKET
 from arca_spark.spark.arrow import ColumnTypes, as_frame, as_table
-from arca_spark.spark.frames import ddl
+from arca_spark.spark.frames import ddl, stacked
 from arca_spark.spark.portable import applied_in_arrow, checkpointed_or_cached, to_arrow
 
 IS_CURRENT = "end_date IS NULL OR end_date >= version"
@@ -65,7 +65,9 @@ def series_table(summary: DataFrame, count: int, scope: Scope, keep: list[DataFr
     late = None
     if newest["has_late"].any():
         late_rows = rows.where(F.col("is_late") & (F.col("version") == newest["version"].iloc[0].date()))
-        late = as_frame(to_arrow(late_rows.select("country", "channel", "asin", "last_known")))
+        # The warning names products and markets, so a row for each of those is enough.
+        named = stacked(late_rows.dropDuplicates(keys) for keys in (["asin"], [*MARKET, "last_known"]))
+        late = as_frame(to_arrow(named.select(*SERIES, "last_known")))
     report_late_feeds(newest, late, found)
     return SeriesTable(rows, _with_priors(rows, count, parts, products), parts, products)
 

@@ -14,9 +14,9 @@ from arca_spark.features.history import SeriesHistory
 from arca_spark.features.plans import END_OF_TIME, MarketPlans
 from arca_spark.features.sources import WHOLE_MARKET
 from arca_spark.features.span import Span
+from arca_spark.runtime.arrays import MILLIONTHS
 from arca_spark.runtime.columns import SERIES
 from arca_spark.runtime.day_numbers import as_timestamps, day_number
-from arca_spark.runtime.keyed import MILLIONTHS
 from arca_spark.spark.arrow import as_frame, as_table
 from arca_spark.spark.frames import ddl
 from arca_spark.spark.portable import Batches, mapped

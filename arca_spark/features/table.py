@@ -15,9 +15,9 @@ from pyspark.sql import functions as F
 
 from arca_spark.features.calendar import CALENDAR_KEYS, CALENDAR_TABLE, CalendarTable
 from arca_spark.features.days import MarketDays
+from arca_spark.runtime.arrays import runs
 from arca_spark.runtime.columns import SERIES, VERSION_SERIES
 from arca_spark.runtime.feature_columns import FEATURE_NAMED, FEATURES, KEYS, Feature
-from arca_spark.runtime.keyed import runs
 from arca_spark.spark.arrow import ColumnTypes, as_array, as_frame, as_lists, day_numbers
 from arca_spark.spark.frames import ddl
 from arca_spark.spark.portable import from_arrow, parsed_schema

@@ -45,7 +45,8 @@ def newest_counts(inputs: Inputs, version: date, found: Findings) -> Counts:
     is_current = version >= inputs.next_version
     until = version + LONGEST_LAG if is_current else version - timedelta(1)
     counts = sql.hold(_newest(inputs.by_number["stock"].where(F.col("date") <= until), []), inputs.cached)
-    markets = _by_market(counts, version)
+    markets = to_pandas(sql.aggregated(counts, MARKET, oldest="min(date)", newest="max(date)"))
+    ahead = to_pandas(counts.where(F.col("date") >= version).select("asin").distinct())["asin"]
     counted = list(markets[MARKET].itertuples(index=False, name=None))
     pooled = pooled_columns(inputs, counted, found)
     tables = [table for table in inputs.supply_chain.values() if "country" in table]
@@ -59,7 +60,7 @@ def newest_counts(inputs: Inputs, version: date, found: Findings) -> Counts:
     if inputs.renumbering:
         counts, received = _under_newest_numbers(counts, inputs, pooled, version, found)
 
-    if newer := [inputs.renumbering.current(asin) for asins in markets["newer"] for asin in asins]:
+    if newer := [inputs.renumbering.current(asin) for asin in ahead]:
         newest = markets["newest"].max()
         found.warn(
             f"stock: the count of {examples(newer)} is newer than the sales, being of {newest}. "
@@ -92,11 +93,6 @@ def _newest(counts: DataFrame, pooled: Sequence[str]) -> DataFrame:
     as_shelves = {name: f"IF(country = '{CENTRAL}', {name}, '{UNNAMED}')" for name in pooled}
     rows = sql.with_columns(counts.where("on_hand IS NOT NULL"), **as_shelves)
     return sql.aggregated(rows, SERIES, newest="max(struct(date, on_hand))").select(*SERIES, "newest.*")
-
-
-def _by_market(counts: DataFrame, version: date) -> pd.DataFrame:
-    newer = f"collect_set(IF(date >= {sql.day(version)}, asin, NULL))"
-    return to_pandas(sql.aggregated(counts, MARKET, oldest="min(date)", newest="max(date)", newer=newer))
 
 
 def _is_named(column: str, tables: Sequence[pd.DataFrame]) -> bool:

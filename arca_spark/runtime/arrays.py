@@ -2,6 +2,10 @@
 
 import numpy as np
 
+# Amounts are summed as whole millionths, which floating point adds without rounding. A plain sum differs in its last
+# bit depending on the order of the rows, and that can move a split in a decision tree.
+MILLIONTHS = 1e6
+
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:
     """Divides element by element, and gives `otherwise` where the denominator is not positive."""
@@ -24,3 +28,12 @@ def group_sums(values: np.ndarray, group: np.ndarray) -> np.ndarray:
 def group_totals(values: np.ndarray, group: np.ndarray) -> np.ndarray:
     """Gives each row the sum of its group's rows, its own included."""
     return group_sums(values, group)[group]
+
+
+def runs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers the elements of consecutive runs of the given lengths.
+
+    Returns each element's run and its position within that run: lengths [2, 1] give [0, 0, 1] and [0, 1, 0].
+    """
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]

@@ -17,7 +17,7 @@ _FAR = 10**6
 def calendar_days(country: str, code: str | None, events: pd.DataFrame, first: date, last: date) -> pd.DataFrame:
     """Builds the calendar features, with a row for each day from `first` to `last`.
 
-    The columns are `date`, CALENDAR, FEAST_DAYS and DAY_NAMES.
+    The columns are `date`, CALENDAR, FEAST_DAYS, and the names of the holidays, events and feasts around each day.
     `code` names the holiday calendar, such as US or GB-SCT. Without one there are no holidays and no feasts.
     `events` has the columns name, start_date, end_date and country, which is null for an event in every country.
     A day's row does not depend on `first` and `last`.

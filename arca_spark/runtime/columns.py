@@ -26,4 +26,3 @@ CALENDAR = [
     *(f"{prefix}_{occasion}" for occasion in OCCASIONS for prefix in ("is", "days_before", "days_after")),
 ]
 FEAST_DAYS = ["days_before_feast", "days_after_feast"]
-DAY_NAMES = ["next_holiday", "event", "next_event", "next_feast", "last_feast"]

@@ -3,10 +3,10 @@
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from arca_spark.runtime.keyed import MILLIONTHS
+from arca_spark.runtime.arrays import MILLIONTHS
 
 
 def exact_sum(value: Column | str) -> Column:
-    """Sums in whole millionths, as `Keyed.exact_sum` does in a task."""
+    """Sums in whole millionths."""
     amount = F.col(value) if isinstance(value, str) else value
     return F.sum(F.rint(amount * MILLIONTHS)) / MILLIONTHS

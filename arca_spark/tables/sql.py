@@ -8,7 +8,7 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from arca_spark.runtime.keyed import MILLIONTHS
+from arca_spark.runtime.arrays import MILLIONTHS
 from arca_spark.spark.frames import local_frame
 from arca_spark.spark.portable import cached
 

@@ -2,6 +2,7 @@
 
 import io
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -12,6 +13,7 @@ from arca_spark.errors import Findings, InputError
 from arca_spark.orders.terms import Place, Terms, TermsLookup
 from arca_spark.report.order_list import of_supplier, order_lines, order_workbook
 from arca_spark.tables.check.supply_chain import checked_open_orders, checked_supply
+from arca_spark.tables.check.warehouses import checked_warehouses
 from arca_spark.tables.schemas import TABLES
 from tests.orders.group import HORIZON, VERSION, Group, day
 
@@ -117,3 +119,12 @@ def test_names_and_identifiers_stay_text_in_the_workbook():
     lines = order_lines(rows, pd.Series({"007": "=1+1"}), VERSION)
     cells = openpyxl.load_workbook(io.BytesIO(order_workbook(lines, VERSION))).active[2]
     assert [(cell.value, cell.data_type) for cell in cells[:2]] == [("007", "s"), ("=1+1", "s")]
+
+
+def test_a_total_at_the_foot_of_the_warehouses_does_not_serve_the_unlisted_markets():
+    rows = table("warehouses", ("Total", "FR", None, 1), ("Rest", None, None, 2), ("Grand total", None, None, 3))
+    surveyed = SimpleNamespace(label="warehouses.csv", table=TABLES["closures"])
+    found = Findings()
+    assert checked_warehouses(rows, {"warehouses": surveyed}, {}, found)["warehouse"].tolist() == ["Total", "Rest"]
+    assert found.warnings == ["warehouses.csv: the row 'Grand total' was left out as a total."]
+    assert not found.problems

@@ -6,36 +6,16 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from hypothesis import given
-from hypothesis import strategies as st
 
 from arca_spark import Settings, load_settings
 from arca_spark.errors import Findings
 from arca_spark.features.edits import Edits
 from arca_spark.features.grid import Grid
 from arca_spark.forecasters.accessories.featuring import forecast_needs
-from arca_spark.runtime.keyed import Keyed
 from arca_spark.tables.reading import read_folder, read_frames
 from arca_spark.tables.schemas import ACCESSORIES, Reach
 from tests import shop
 from tests.tables.files import listed, read, write
-
-ROWS = st.tuples(st.sampled_from(["a", "b", None]), st.integers(-2, 2), st.none() | st.integers(-999, 999))
-
-
-@given(st.lists(ROWS, max_size=30))
-def test_keyed_sums_and_extremes_equal_those_of_plain_python(rows):
-    frame = pd.DataFrame(rows, columns=["name", "day", "tenths"]).astype({"name": "category", "day": np.int32})
-    values = frame["tenths"].astype(float) / 10
-    keyed = Keyed(frame, ["name", "day"])
-    assert keyed.count == len({row[:2] for row in rows})
-    for number, member in enumerate(keyed.members):
-        own = [row[2] for row in rows if row[:2] == rows[member][:2]]
-        known = [tenths for tenths in own if tenths is not None]
-        expected = [sum(known) / 10, min(known) / 10, max(known) / 10] if known else [np.nan] * 3
-        found = [each(values)[number] for each in (keyed.exact_sum, keyed.min, keyed.max)]
-        np.testing.assert_array_equal(found, expected)
-        assert keyed.size()[number] == len(own)
 
 
 def test_many_partitions_give_the_rows_warnings_and_fingerprints_of_one(spark):

@@ -16,7 +16,7 @@ from arca_spark.tables import sql
 from arca_spark.tables.check.dated import DatedTable, market_names, outside_markets
 from arca_spark.tables.check.tally import SLOTS
 from arca_spark.tables.inputs import Market
-from arca_spark.tables.parse.loose_rows import TOTAL_WORDS
+from arca_spark.tables.parse.loose_rows import TOTAL_WORDS, is_called_total
 
 # A total may have been rounded, and may differ from its components in a few sums, such as in its first and last month.
 TOLERANCE = 1e-3
@@ -35,7 +35,6 @@ _OF_MARKET = (
     "country string, channel string, largest string, largest_units double, largest_lines long, units double, "
     "most_lines long, totals array<string>"
 )
-_CALLED_TOTAL = re.compile(rf"(grand |sub)?({TOTAL_WORDS})", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -181,7 +180,7 @@ def drop_total_markets(table: DatedTable) -> list[Market]:
                 f"{table.label}: the market {name} has the same sales as the sum of {components}. If it is their "
                 f"total, remove its rows; if not, {table.flag('totals', 'keep')} ends this warning."
             )
-    named = [each for each in markets if each not in dropped and any(map(_CALLED_TOTAL.fullmatch, each))]
+    named = [each for each in markets if each not in dropped and any(map(is_called_total, each))]
     if named and len(markets) > 1:
         table.found.warn(
             f"{table.label}: {market_names(named)} is called a total, yet is not the sum of other markets, and was "

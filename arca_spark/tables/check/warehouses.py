@@ -12,6 +12,7 @@ from arca_spark.settings.section import MAX_HORIZON
 from arca_spark.tables import sql
 from arca_spark.tables.check.dated import DatedTable
 from arca_spark.tables.check.identifiers import Spellings
+from arca_spark.tables.parse.loose_rows import is_called_total
 from arca_spark.tables.parse.parsing import SurveyedTable
 from arca_spark.tables.schemas import CENTRAL, EVERY_MARKET, TABLES, market_name
 
@@ -22,6 +23,11 @@ def checked_warehouses(
     """Checks the warehouses, and returns one row per market. Also reports warehouses that only other tables name."""
     file = tables["warehouses"].label
     rows = rows.fillna({"transit_days": 0.0}).drop_duplicates()
+    # A row without a market serves all markets that have no row, so a total at the foot must not pass for one.
+    is_total = rows["warehouse"].map(is_called_total).astype(bool) & rows[MARKET].isna().all(axis="columns")
+    if is_total.any():
+        found.warn(f"{file}: the row {examples(rows['warehouse'][is_total])} was left out as a total.")
+        rows = rows[~is_total]
     if len(bad := rows[~rows["transit_days"].between(0, MAX_HORIZON)]):
         found.problem(
             f"{file}, column transit_days: {examples(f'{days:g}' for days in bad['transit_days'])}, for "

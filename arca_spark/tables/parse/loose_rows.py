@@ -1,5 +1,6 @@
 """Drops rows that are not data: totals and subtotals, a row of units under the header, and remarks."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -73,6 +74,11 @@ def without_non_data_rows(parser: Parser, fragment: Fragment, found: Findings) -
     return (
         replace(fragment, cells=rows.where(f"_kind NOT IN ({sql.texts(kinds)})").drop("_kind")) if kinds else fragment
     )
+
+
+def is_called_total(name: str | None) -> bool:
+    """Whether a name is nothing but a word for a total."""
+    return re.fullmatch(f"(grand |sub)?({TOTAL_WORDS})", name or "", re.IGNORECASE) is not None
 
 
 def is_total(amount: float | None, of: float | None) -> bool:
