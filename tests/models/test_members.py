@@ -163,17 +163,17 @@ def test_the_members_are_told_a_peak_as_large_as_black_friday():
     assert over_truth(run(market)["forecasts"], "18 <= ahead <= 21") == pytest.approx(1, abs=0.1)
 
 
-def test_the_boosters_are_left_to_learn_a_covariate_as_far_as_it_comes_back_each_year():
+def test_the_boosters_are_left_to_learn_a_seasonal_covariate_but_are_told_of_regular_campaigns():
     market = wandering(Market(years=2.2, products=12, rate=60.0))
-    weeks = len(market.ahead) // 7 + 1
-    yearly, irregular = np.resize(market.random.random(52) < 0.3, weeks), market.random.random(weeks) < 0.3
-    yearly, irregular = (1.0 * each.repeat(7)[: len(market.ahead)] for each in (yearly, irregular))
-    market.rate *= 1.5**yearly * 1.5**irregular
-    market.columns["covariates"] = as_column(market, school_holiday=yearly, mailing=irregular)
+    weather = market.random.normal(0, 0.15, len(market.ahead) // 7 + 1).repeat(7)[: len(market.ahead)]
+    heat, mailing = np.sin(2 * np.pi * market.ahead / 364) + weather, 1.0 * (market.ahead % 28 < 7)
+    market.rate *= np.exp(0.4 * heat + 0.4 * mailing)
+    market.columns["covariates"] = as_column(market, heat=heat, mailing=mailing)
     weekly = fit_anchored(Panel(market.features()), SETTINGS, 1825).weekly
-    withheld = weekly.log_recurring.mean(0)
-    causes = np.column_stack([weekly.buckets.means(each) for each in (yearly, irregular, np.ones(len(yearly)))])
-    assert np.linalg.lstsq(causes, withheld, rcond=None)[0][:2] == pytest.approx([np.log(1.5), 0], abs=0.06)
+    causes = np.column_stack([weekly.buckets.means(each) for each in (heat, mailing, np.ones(len(heat)))])
+    of_heat, of_mailing, _ = np.linalg.lstsq(causes, weekly.log_recurring.mean(0), rcond=None)[0]
+    assert of_heat == pytest.approx(0.4, abs=0.12)
+    assert of_mailing == pytest.approx(0, abs=0.03)
 
 
 @pytest.mark.parametrize(("peaks", "is_season"), [(["2023-06-20", "2024-06-20"], True), (["2024-06-20"], False)])

@@ -76,9 +76,7 @@ class _LagBooster(ABC):
         multiple, size = weekly.units[cases.series, week] / level, level * weekly.exposure[cases.series, week]
         weight = size**SIZE_POWER / np.mean(size**SIZE_POWER)
         member = cls(Stage("market", {}, {}), {name: panel.grouping(name).names for name in _NAMED}, leads, [1.0])
-        left_out = cls._left_out(weekly)
-        predictors = member._with_names(cases, lags.of(cases))
-        predictors = {name: values for name, values in predictors.items() if not any(part in name for part in left_out)}
+        predictors = _without(member._with_names(cases, lags.of(cases)), cls._left_out(weekly))
         parameters = _TREES | cls.LOSS | {"seed": settings.seed}
         rounds = min(ROUNDS, settings.direct.rounds, max(weekly.history_days // DAYS_PER_ROUND, 1))
         fold, margin = folds_by_era(cases), np.full(len(cases), cls.NEUTRAL_MARGIN)
@@ -161,6 +159,13 @@ class RobustBooster(_LagBooster):
         if len(leads) <= 2:
             return [1.0]
         return list(np.polyfit(np.sqrt(leads), ratio(sold, expected)[leads].clip(0.5, 2), 1).tolist())
+
+
+def _without(predictors: Predictors, words: list[str]) -> Predictors:
+    """Drops the predictors that have one of the words in their name. A user's text, after an =, does not count."""
+    return {
+        name: values for name, values in predictors.items() if not any(word in name.partition("=")[0] for word in words)
+    }
 
 
 def _training_cases(weekly: WeeklyPanel, lags: LagPredictors, leads: int, first_day: int, seed: int) -> Cases:

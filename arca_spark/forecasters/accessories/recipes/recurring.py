@@ -5,6 +5,7 @@ temperature. It is not that of the user's events or of the moving feasts, becaus
 """
 
 import numpy as np
+import scipy
 
 from arca_spark.anchor.buckets import Buckets
 from arca_spark.anchor.lifted import Lifted
@@ -15,6 +16,8 @@ _NOT_YEARLY = ("weekday", "event", "feast")
 # Where holidays change a week's log units by this much, half of that is left to be learned, and beyond it ever less.
 # Trees see a week like that of Black Friday too seldom to learn all of its peak.
 SMALL_EFFECT = 0.2
+# A covariate is averaged over this many days before it is compared with the year before.
+SEASON_DAYS = 56
 YEAR_DAYS = 364
 
 
@@ -27,16 +30,18 @@ def log_recurring(lifted: Lifted, buckets: Buckets) -> np.ndarray:
     holidays = np.log(ratio(with_holidays, without, 1.0))
     log_factor = holidays / (1 + (holidays / SMALL_EFFECT) ** 4)
     for effect in lifted.covariate_effects.values():
-        log_factor += _yearly_agreement(buckets.means(effect), buckets) * buckets.means(effect, active)
+        log_factor += _seasonal_share(buckets.means(effect), buckets) * buckets.means(effect, active)
     return np.asarray(log_factor)
 
 
-def _yearly_agreement(values: np.ndarray, buckets: Buckets) -> float:
-    """The concordance correlation of past weeks with those a year before them, or zero if it is negative or unknown.
+def _seasonal_share(effect: np.ndarray, buckets: Buckets) -> float:
+    """The share of an effect's past variance that is a season: it changes slowly, and repeats after a year.
 
-    `values` has a row per series and a column per week. Each row is measured from its own mean.
+    `effect` has a row per series and a column per week. Campaigns that come every few weeks are no season, however
+    regular they are, so the forecast follows a change in them in full.
     """
-    past, year = values[:, : buckets.past], buckets.count(YEAR_DAYS)
+    past, year = effect[:, : buckets.past], buckets.count(YEAR_DAYS)
     deviations = past - past.mean(1, keepdims=True)
-    later, earlier = deviations[:, year:], deviations[:, :-year]
-    return float(np.clip(ratio(2 * (later * earlier).sum(), (later**2 + earlier**2).sum()), 0, 1))
+    slow = scipy.ndimage.uniform_filter1d(deviations, buckets.count(SEASON_DAYS), mode="nearest")
+    variance = (deviations[:, year:] ** 2 + deviations[:, :-year] ** 2).sum() / 2
+    return float(np.clip(ratio((slow[:, year:] * slow[:, :-year]).sum(), variance), 0, 1))
