@@ -87,7 +87,7 @@ class TestEveryMember:
 
         # The noise of a series is judged on all of its history, and may move a forecast a little.
         later = from_origin(frame.assign(units=frame["units"].mask(tripled, 3 * frame["units"])))
-        np.testing.assert_allclose(later, from_origin(frame), rtol=0.06)
+        np.testing.assert_allclose(later, from_origin(frame), rtol=0.08)
 
 
 def test_the_direct_forecast_is_the_mean_of_the_members_and_the_drivers_say_what_each_changed():

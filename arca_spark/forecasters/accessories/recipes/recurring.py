@@ -44,4 +44,6 @@ def _seasonal_share(effect: np.ndarray, buckets: Buckets) -> float:
     deviations = past - past.mean(1, keepdims=True)
     slow = scipy.ndimage.uniform_filter1d(deviations, buckets.count(SEASON_DAYS), mode="nearest")
     variance = (deviations[:, year:] ** 2 + deviations[:, :-year] ** 2).sum() / 2
-    return float(np.clip(ratio((slow[:, year:] * slow[:, :-year]).sum(), variance), 0, 1))
+    # A few weeks may agree by chance, so the agreement counts in full only once a whole year can be compared.
+    compared = np.clip(buckets.past / year - 1, 0, 1)
+    return float(compared * np.clip(ratio((slow[:, year:] * slow[:, :-year]).sum(), variance), 0, 1))
