@@ -120,6 +120,11 @@ class Panel:
         return ~np.isnan(self["units"]) & self.flag("active")
 
     @cached_property
+    def history_days(self) -> int:
+        """The number of days on which any series was observed."""
+        return int(self.observed.any(0).sum())
+
+    @cached_property
     def weekday(self) -> ByDay:
         """Monday is 0."""
         return pd.DatetimeIndex(self.dates).weekday.to_numpy()

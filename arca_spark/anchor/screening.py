@@ -9,6 +9,7 @@ import numpy as np
 from arca_spark.anchor.axes import BySeriesDay
 from arca_spark.anchor.buckets import Buckets
 from arca_spark.anchor.history import History
+from arca_spark.anchor.windows import lagged
 from arca_spark.runtime.arrays import ratio
 
 # The first test: an effect must lie this many standard errors above zero.
@@ -45,8 +46,9 @@ class Residuals:
         """The share of a log effect that sales show where it differed from a year before. It is shrunk towards one."""
         detrended, weight = self._detrended(effect), self._weight
         sold = detrended + self._residual
-        in_both_years = ratio(weight * _year_before(weight), weight + _year_before(weight))
-        change, change_in_sales = detrended - _year_before(detrended), sold - _year_before(sold)
+        weight_before = lagged(weight, _YEAR)
+        in_both_years = ratio(weight * weight_before, weight + weight_before)
+        change, change_in_sales = detrended - lagged(detrended, _YEAR), sold - lagged(sold, _YEAR)
         share, variance = _slope(change, change_in_sales, in_both_years, self._buckets)
         return 1 + (share - 1) * SHARE_DEVIATION**2 / (SHARE_DEVIATION**2 + variance)
 
@@ -61,7 +63,3 @@ def _slope(x: BySeriesDay, y: BySeriesDay, weight: BySeriesDay, buckets: Buckets
         return 0.0, np.inf
     slope = products.sum() / squares.sum()
     return float(slope), float(((products - slope * squares) ** 2).sum() / squares.sum() ** 2)
-
-
-def _year_before(values: BySeriesDay) -> BySeriesDay:
-    return np.pad(values, ((0, 0), (_YEAR, 0)))[:, : values.shape[1]]

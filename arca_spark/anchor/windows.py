@@ -41,6 +41,11 @@ def trailing_sums(values: np.ndarray, days: int) -> np.ndarray:
     return totals[..., end] - totals[..., np.maximum(end - days, 0)]
 
 
+def lagged(values: np.ndarray, steps: int) -> np.ndarray:
+    """Each row's values as they were `steps` columns before, and zero where that lies before the first."""
+    return np.pad(values, ((0, 0), (steps, 0)))[:, : values.shape[1]]
+
+
 def trailing_max(values: np.ndarray, days: int) -> np.ndarray:
     """The highest of the last `days`, this one included."""
     return np.asarray(scipy.ndimage.maximum_filter1d(values, days, mode="nearest", origin=(days - 1) // 2))

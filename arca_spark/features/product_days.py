@@ -72,6 +72,8 @@ def _with_unlisted_zeros(planned: np.ndarray) -> np.ndarray:
     Many exports leave out the days with zero units. Another forecast in their place would add to the plan's total.
     """
     is_listed, backwards = ~np.isnan(planned), np.s_[:, ::-1]
+    if not is_listed.any():
+        return planned
     next_row = planned.shape[1] - 1 - latest_column(is_listed[backwards])[backwards]
     gap_days = next_row - latest_column(is_listed) - 1
     pace = np.minimum(forward_filled(planned), forward_filled(planned[backwards])[backwards])

@@ -46,7 +46,7 @@ def newest_counts(inputs: Inputs, version: date, found: Findings) -> Counts:
     until = version + LONGEST_LAG if is_current else version - timedelta(1)
     counts = sql.hold(_newest(inputs.by_number["stock"].where(F.col("date") <= until), []), inputs.cached)
     markets = to_pandas(sql.aggregated(counts, MARKET, oldest="min(date)", newest="max(date)"))
-    ahead = to_pandas(counts.where(F.col("date") >= version).select("asin").distinct())["asin"]
+    ahead = counts.where(F.col("date") >= version).select("asin").distinct()
     counted = list(markets[MARKET].itertuples(index=False, name=None))
     pooled = pooled_columns(inputs, counted, found)
     tables = [table for table in inputs.supply_chain.values() if "country" in table]
@@ -60,8 +60,8 @@ def newest_counts(inputs: Inputs, version: date, found: Findings) -> Counts:
     if inputs.renumbering:
         counts, received = _under_newest_numbers(counts, inputs, pooled, version, found)
 
-    if newer := [inputs.renumbering.current(asin) for asin in ahead]:
-        newest = markets["newest"].max()
+    if len(markets) and (newest := markets["newest"].max()) >= version:
+        newer = [inputs.renumbering.current(asin) for asin in to_pandas(ahead)["asin"]]
         found.warn(
             f"stock: the count of {examples(newer)} is newer than the sales, being of {newest}. "
             f"It was used, with the forecast demand from {version} to that day added back. To date the orders after "

@@ -78,7 +78,7 @@ class _LagBooster(ABC):
         member = cls(Stage("market", {}, {}), {name: panel.grouping(name).names for name in _NAMED}, leads, [1.0])
         predictors = _without(member._with_names(cases, lags.of(cases)), cls._left_out(weekly))
         parameters = _TREES | cls.LOSS | {"seed": settings.seed}
-        rounds = min(ROUNDS, settings.direct.rounds, max(weekly.history_days // DAYS_PER_ROUND, 1))
+        rounds = min(ROUNDS, settings.direct.rounds, max(panel.history_days // DAYS_PER_ROUND, 1))
         fold, margin = folds_by_era(cases), np.full(len(cases), cls.NEUTRAL_MARGIN)
 
         def fit(x: np.ndarray, rows: np.ndarray) -> Boosters:
@@ -129,7 +129,7 @@ class GlobalBooster(_LagBooster):
 
     @staticmethod
     def _left_out(weekly: WeeklyPanel) -> list[str]:
-        has_season = weekly.unexplained_by_season < CLEAR_SEASON or weekly.history_days >= 365 * YEARS_FOR_CALENDAR
+        has_season = weekly.unexplained_by_season < CLEAR_SEASON or _has_many_years(weekly)
         return [*ANCHOR_EFFECTS] if has_season else [*ANCHOR_EFFECTS, "day_of_year"]
 
     @staticmethod
@@ -146,7 +146,7 @@ class RobustBooster(_LagBooster):
 
     @staticmethod
     def _left_out(weekly: WeeklyPanel) -> list[str]:
-        return [] if weekly.history_days >= 365 * YEARS_FOR_CALENDAR else ["day_of_year"]
+        return [] if _has_many_years(weekly) else ["day_of_year"]
 
     @staticmethod
     def _multiple(added: ByCase) -> ByCase:
@@ -159,6 +159,10 @@ class RobustBooster(_LagBooster):
         if len(leads) <= 2:
             return [1.0]
         return list(np.polyfit(np.sqrt(leads), ratio(sold, expected)[leads].clip(0.5, 2), 1).tolist())
+
+
+def _has_many_years(weekly: WeeklyPanel) -> bool:
+    return weekly.panel.history_days >= 365 * YEARS_FOR_CALENDAR
 
 
 def _without(predictors: Predictors, words: list[str]) -> Predictors:

@@ -12,7 +12,7 @@ import numpy as np
 
 from arca_spark.anchor.axes import ByCase
 from arca_spark.anchor.growth import damped_days
-from arca_spark.anchor.windows import faded
+from arca_spark.anchor.windows import faded, lagged
 from arca_spark.forecasters.accessories.recipes.recurring import YEAR_DAYS
 from arca_spark.forecasters.accessories.recipes.weekly import BySeriesWeek, WeeklyPanel, trailing_ratio
 from arca_spark.forecasters.accessories.stages.evidence import Evidence
@@ -86,16 +86,12 @@ def _pool_growth(weekly: WeeklyPanel) -> np.ndarray:
     Only series that were on sale in both years count, so neither a season nor a growing catalogue looks like growth.
     """
     year = weekly.buckets.count(YEAR_DAYS)
-
-    def year_before(values: BySeriesWeek) -> BySeriesWeek:
-        return np.pad(values, ((0, 0), (year, 0)))[:, : values.shape[1]]
-
     units = np.nan_to_num(weekly.units)
-    in_both_years = np.minimum(weekly.reliability, year_before(weekly.reliability))
+    in_both_years = np.minimum(weekly.reliability, lagged(weekly.reliability, year))
     to_purchases = in_both_years * weekly.to_units / weekly.demand.purchase_size[:, None]
     now, then = (
         faded((each * to_purchases).sum(0, keepdims=True), year / 2) + GROWTH_PRIOR_PURCHASES
-        for each in (units, year_before(units))
+        for each in (units, lagged(units, year))
     )
     return np.asarray(np.log(now / then).clip(-FASTEST_GROWTH, FASTEST_GROWTH) / YEAR_DAYS)
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from arca_spark.anchor.axes import BySeriesOrigin
 from arca_spark.anchor.panel import Panel
+from arca_spark.forecasters.accessories.recipes.recurring import YEAR_DAYS
 from arca_spark.forecasters.accessories.recipes.weekly import WeeklyPanel
 from arca_spark.runtime.arrays import ratio
 
 # With under a year of history, they would take one season for a lasting level, so they keep only this share.
-YEAR_DAYS = 364
 SHARE_IN_FIRST_YEAR = 0.25
 # For this long after a clear change of level, rolling means still lag too far behind it.
 FRESH_CHANGE_DAYS = 56

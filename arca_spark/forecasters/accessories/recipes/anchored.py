@@ -140,7 +140,7 @@ class Anchored:
     @cached_property
     def _hidden_shock_share(self) -> float:
         """The share of the pool's common shocks that is hidden from the trees. Years of them can be learned from."""
-        return float(np.interp(self.panel.observed.any(0).sum(), SHOCKS_LEARNED_DAYS, [1, 0]))
+        return float(np.interp(self.panel.history_days, SHOCKS_LEARNED_DAYS, [1, 0]))
 
     def rate_steps(self, evidence: Evidence) -> Predictors:
         return Expectation(self.pool, evidence.cases).rate_steps()

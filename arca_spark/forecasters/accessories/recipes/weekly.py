@@ -38,7 +38,6 @@ class WeeklyPanel:
         self.panel = panel = demand.panel
         self.buckets = buckets = Buckets(panel)
         self.active = panel.flag("active")
-        self.history_days = int(panel.observed.any(0).sum())
         lifted, history = demand.lifted, demand.history
         self.log_season = self.means(demand.log_season)
         self.log_occasions = self.means(

@@ -33,7 +33,7 @@ def fit_direct(past: Evidence, settings: DirectSettings, seed: int) -> Stage[Boo
 
     rounds = settings.rounds
     if past.baseline is not None:
-        rounds = min(rounds, max(int(past.cases.panel.observed.any(0).sum()) // DAYS_PER_ROUND, 1))
+        rounds = min(rounds, max(past.cases.panel.history_days // DAYS_PER_ROUND, 1))
 
     def fit(x: np.ndarray, rows: np.ndarray) -> Boosters:
         weight, fold = past.weight[rows], past.fold[rows]
