@@ -42,11 +42,10 @@ def within_budget(steps: pd.DataFrame, budget: float) -> pd.Series:
     This is a knapsack problem. Steps are bought greedily, by saving per unit of money, until the budget is spent. Whole
     cases and minimums make that inexact near the limit, so a mixed-integer solver decides the steps there.
     """
-    steps = ranked(steps.assign(lot_saving=steps["lot_saving"].clip(lower=_LEAST_SAVING * steps["lot_value"])))
+    steps = by_merit(steps)
     if steps["value"].sum() <= budget:
         return units_by_line(steps, steps["lots"].to_numpy())
     lines = steps["line"].unique()
-    steps = _with_minimums_together(steps)
     while True:
         is_bought = steps["value"].cumsum() <= budget + TOLERANCE
         first_left_out = int(is_bought.sum())
@@ -64,11 +63,13 @@ def within_budget(steps: pd.DataFrame, budget: float) -> pd.Series:
     return units_by_line(steps, lots).reindex(lines, fill_value=0.0)
 
 
-def _with_minimums_together(steps: pd.DataFrame) -> pd.DataFrame:
-    """Gives one merit to the best steps that make up a purchase order's minimum value, and sorts the steps again.
+def by_merit(steps: pd.DataFrame) -> pd.DataFrame:
+    """Adds each step's `merit`, and sorts by it, best first. It takes the steps of whole purchase orders.
 
-    Those steps are marked as `makes_minimum`, and either all or none of them are bought.
+    The best steps that make up a purchase order's minimum value share one merit. They are marked as `makes_minimum`,
+    and either all or none of them are bought.
     """
+    steps = ranked(steps.assign(lot_saving=steps["lot_saving"].clip(lower=_LEAST_SAVING * steps["lot_value"])))
     before = steps.groupby("purchase")["value"].cumsum() - steps["value"]
     makes_minimum = before < steps["minimum_value"] - TOLERANCE
     amounts = pd.DataFrame({"saving": steps["lots"] * steps["lot_saving"], "value": steps["value"]})

@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from arca_spark.errors import Findings, InputError
 from arca_spark.forecasters.accessories.featuring import accessory_needs, forecast_needs
 from arca_spark.forecasters.contract import Workbench
-from arca_spark.orders.budget import within_budget
+from arca_spark.orders.budget_cuts import cut_orders
 from arca_spark.orders.cash import cash_by_month
 from arca_spark.orders.correlation import error_correlations
 from arca_spark.orders.counts import network_without_counts, newest_counts
@@ -31,7 +31,6 @@ from arca_spark.orders.remarks import LEFT_OUT_CURES, REMARK_COLUMNS, Remarks
 from arca_spark.orders.replay_worker import REPLAY_SCHEMAS, ReplayJob
 from arca_spark.orders.stock_today import Today
 from arca_spark.orders.suppliers import Suppliers
-from arca_spark.orders.terms import Place
 from arca_spark.orders.worker import (
     ALLOCATION_SCHEMAS,
     ORDER_SCHEMAS,
@@ -44,9 +43,8 @@ from arca_spark.orders.worker import (
 from arca_spark.runtime.columns import SERIES, VERSION_SERIES
 from arca_spark.runtime.periods import Calendar
 from arca_spark.settings import Settings
-from arca_spark.spark.frames import local_frame
 from arca_spark.spark.groups import Groups, Schemas, table_of
-from arca_spark.spark.portable import described, to_pandas
+from arca_spark.spark.portable import described
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.schemas import Needs, tables_for
 
@@ -111,13 +109,15 @@ class Buying:
         network = self._with_correlations(network, [version])
         suppliers = Suppliers.of(inputs, version)
         last_day = (options.through - version).days if options.through else None
-        has_costs = any(table["unit_cost"].notna().any() for table in (inputs.products, inputs.supply_chain["supply"]))
+        assert inputs.supply
+        has_costs = bool(inputs.products["unit_cost"].notna().any() or inputs.supply.suppliers["has_cost"].any())
         job = OrderJob(self._today(version, forecasts.horizon), suppliers, not what_if, last_day, has_costs)
         run = partial(self._run, network=network, bought_together=list(suppliers.minimum_values))
         if options.budget is not None:
             offered = run("Pricing the orders", job.steps, tables, STEP_SCHEMAS)
             Remarks(offered["remarks"]).report(Findings(), version)
-            tables["budget"] = self._cut(offered["steps"], options.budget)
+            with self.bench.progress.stage("Cutting the orders to the budget"):
+                tables["budget"] = cut_orders(offered["steps"], options.budget, inputs.cached)
         made = run(f"Ordering {what_if}".strip(), job, tables, ORDER_SCHEMAS)
         Remarks(made["remarks"]).report(self.found, version, None if what_if else LEFT_OUT)
         left_out = made["remarks"].where(F.col("subject").isin([subject.value for subject in LEFT_OUT_CURES]))
@@ -179,20 +179,6 @@ class Buying:
     def _with_correlations(self, network: Network, versions: Sequence[date]) -> Network:
         calendar = coarsest_calendar(self.inputs)
         return replace(network, correlations=error_correlations(self.inputs, network, versions, calendar))
-
-    def _cut(self, steps: DataFrame, budget: float) -> DataFrame:
-        """Returns the `units` of each order after the budget's cuts.
-
-        All orders compete for one budget, so this runs on the driver.
-        """
-        place = list(Place._fields)
-        with self.bench.progress.stage("Cutting the orders to the budget"):
-            rows = to_pandas(steps).sort_values([*place, "step"], ignore_index=True)
-            rows["line"] = rows.groupby(place, dropna=False).ngroup()
-            rows["purchase"] = rows.groupby(["supplier", "warehouse"], dropna=False).ngroup()
-            lines = rows.drop_duplicates("line")
-            lines = lines.assign(units=lines["line"].map(within_budget(rows, budget)) if len(rows) else 0.0)
-        return local_frame(self.inputs.spark, lines, dict.fromkeys(place, "string") | {"units": "double"})
 
     def _run(
         self,

@@ -23,7 +23,7 @@ def changed_orders(
 
     Both start from today's stock.
     """
-    if "stock" not in inputs.histories or "supply" not in inputs.supply_chain:
+    if "stock" not in inputs.histories or inputs.supply is None:
         return None
     try:
         if (needed := days_for_orders(inputs, version)) > baseline.horizon:

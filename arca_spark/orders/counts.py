@@ -4,36 +4,34 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from arca_spark.errors import Findings, examples
-from arca_spark.orders.former_stock import RECEIVED, with_former_stock
 from arca_spark.orders.network import Network, network_of, pooled_columns
 from arca_spark.orders.shared_stock import shared_columns
 from arca_spark.runtime.columns import MARKET, SERIES
-from arca_spark.spark.frames import local_frame
 from arca_spark.spark.portable import to_pandas
 from arca_spark.tables import sql
+from arca_spark.tables.check.renumbered_rows import renamed
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.schemas import CENTRAL, UNNAMED
 
 # Monthly sales can lag this far behind a stock count. A count with a still later date is a mistake or a projection.
 LONGEST_LAG = timedelta(35)
-_COUNT = "country string, channel string, asin string, date date, on_hand double"
 
 
 @dataclass(frozen=True)
 class Counts:
-    """The stock counts to start from. `rows` has the date and on_hand of each product on each shelf."""
+    """The stock counts to start from.
+
+    `rows` has the date and on_hand of each product on each shelf. A renumbered product has a row for each `number`.
+    """
 
     rows: DataFrame
     network: Network
     # The date of the oldest count, or the version if there are no counts.
     oldest: date
-    # The row labels of the open orders that have been added to a count, and so are no longer open.
-    received: Sequence[int] = ()
 
 
 def newest_counts(inputs: Inputs, version: date, found: Findings) -> Counts:
@@ -49,16 +47,15 @@ def newest_counts(inputs: Inputs, version: date, found: Findings) -> Counts:
     ahead = counts.where(F.col("date") >= version).select("asin").distinct()
     counted = list(markets[MARKET].itertuples(index=False, name=None))
     pooled = pooled_columns(inputs, counted, found)
-    tables = [table for table in inputs.supply_chain.values() if "country" in table]
-    named = MARKET if "warehouses" in inputs.supply_chain else [each for each in MARKET if _is_named(each, tables)]
+    named = MARKET if "warehouses" in inputs.supply_chain else inputs.ordered_by
     if len(markets) > 1:
         local = _newest(counts.where(F.col("country") != CENTRAL), pooled)
         shared = shared_columns(local, inputs.stock_is_shared, named, found)
         pooled = [name for name in MARKET if name in (*pooled, *shared)]
     counts = _newest(counts, pooled) if pooled else counts
-    received: list[int] = []
+    counts = counts.withColumn("number", F.col("asin"))
     if inputs.renumbering:
-        counts, received = _under_newest_numbers(counts, inputs, pooled, version, found)
+        counts = renamed(counts, inputs.renumbering).drop("age")
 
     if len(markets) and (newest := markets["newest"].max()) >= version:
         newer = [inputs.renumbering.current(asin) for asin in to_pandas(ahead)["asin"]]
@@ -73,7 +70,7 @@ def newest_counts(inputs: Inputs, version: date, found: Findings) -> Counts:
             f"orders of {version}. Correct their date, or give --version {last + timedelta(1)}."
         )
     shelves = {Network(pooled).shelf_of(*market) for market in counted if market[0] != CENTRAL}
-    return Counts(counts, network_of(inputs, pooled, shelves, found), min(markets["oldest"], default=version), received)
+    return Counts(counts, network_of(inputs, pooled, shelves, found), min(markets["oldest"], default=version))
 
 
 def network_without_counts(inputs: Inputs, found: Findings) -> Network:
@@ -93,24 +90,3 @@ def _newest(counts: DataFrame, pooled: Sequence[str]) -> DataFrame:
     as_shelves = {name: f"IF(country = '{CENTRAL}', {name}, '{UNNAMED}')" for name in pooled}
     rows = sql.with_columns(counts.where("on_hand IS NOT NULL"), **as_shelves)
     return sql.aggregated(rows, SERIES, newest="max(struct(date, on_hand))").select(*SERIES, "newest.*")
-
-
-def _is_named(column: str, tables: Sequence[pd.DataFrame]) -> bool:
-    return any(table[column].notna().any() for table in tables)
-
-
-def _under_newest_numbers(
-    counts: DataFrame, inputs: Inputs, pooled: Sequence[str], version: date, found: Findings
-) -> tuple[DataFrame, list[int]]:
-    """Merges the counts of renumbered products, and returns them with the open orders that were added to them.
-
-    Only the renumbered products are collected to the driver.
-    """
-    numbers = [(asin,) for asin in inputs.renumbering.numbers]
-    chained = to_pandas(sql.joined(counts, numbers, {"asin": "string"}, how="left_semi"))
-    if chained.empty:
-        return counts, []
-    merged = with_former_stock(chained, inputs, pooled, version, found)
-    others = sql.joined(counts, numbers, {"asin": "string"}, how="left_anti")
-    received = [line for lines in merged[RECEIVED] for line in lines]
-    return others.unionByName(local_frame(inputs.spark, merged, _COUNT)), received

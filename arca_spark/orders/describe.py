@@ -176,7 +176,7 @@ def changed_orders(rows: DataFrame) -> list[Summary]:
         "difference": ("Difference", "+,.10g"),
     }
     moved = _first_rows(rows.where("difference != 0"), "abs(difference)")
-    total = sql.aggregated(rows, [], **{name: sql.exact_sum(name) for name in figures}).collect()[0].asDict()
+    total = sql.totals(rows, "Adding up the orders", **{name: sql.exact_sum(name) for name in figures})
     names = {"asin": "Units to order", "location": _location_header(moved)}
     lines = [total | {"asin": "All", "location": "All"}, *moved.to_dict("records")]
     return [summary(lines, names, figures, "Units to order today"), *_earlier_stock_outs(rows)]

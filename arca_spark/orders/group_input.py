@@ -51,13 +51,17 @@ class GroupInput:
             demands.append(replace(demand, certain=np.asarray(row["certain"])))
         return DemandDistribution.together(demands) if demands else None
 
-    def sales(self, table: str, asin: str, shelf: Market, version: date, first: int, end: int) -> np.ndarray:
+    def sales(
+        self, table: str, asin: str, shelf: Market, version: date, first: int, end: int, number: str | None = None
+    ) -> np.ndarray:
         """A shelf's sales by day, from day `first` up to, but not including, day `end`. The version is day 0.
 
-        The sales of a week or month are spread evenly over its days.
+        The sales of a week or month are spread evenly over its days. `number` chooses one number of a renumbered
+        product, in a table that has that column.
         """
         units = np.zeros(max(end - first, 0))
-        for row in self._on_shelf.get((table, asin, shelf, version), []):
+        rows = self._on_shelf.get((table, asin, shelf, version), [])
+        for row in (each for each in rows if each.get("number") == number):
             for start, days, sold in zip(row["sales_start"], row["sales_days"], row["sales_units"], strict=True):
                 units[max(start - first, 0) : max(start - first + days, 0)] += sold / days
         return units

@@ -12,8 +12,8 @@ from arca_spark.orders.counts import Counts
 from arca_spark.runtime.columns import VERSION_SERIES
 from arca_spark.spark.frames import local_frame, stacked
 from arca_spark.tables import sql
+from arca_spark.tables.check.renumbered_rows import renamed
 from arca_spark.tables.inputs import Inputs
-from arca_spark.tables.schemas import SPARK_TYPES, TABLES
 
 # A group holds about this many series.
 SERIES_PER_GROUP = 400
@@ -90,26 +90,32 @@ def product_tables(inputs: Inputs) -> dict[str, DataFrame]:
     for name in ("launch_date", "end_date"):
         products[name] = [None if pd.isna(day) else date.fromisoformat(str(day)[:10]) for day in products[name]]
     tables = {"products": local_frame(inputs.spark, products, _PRODUCT)}
-    if (supply := inputs.supply_chain.get("supply")) is not None:
-        costs = supply["asin"].map(products.drop_duplicates("asin").set_index("asin")["unit_cost"]).astype(float)
-        tables["supply"] = _in_spark(inputs, "supply", supply.assign(unit_cost=supply["unit_cost"].fillna(costs)))
+    if inputs.supply:
+        costs = products.dropna(subset="unit_cost").drop_duplicates("asin")[["asin", "unit_cost"]]
+        rows = sql.joined(inputs.supply.rows, costs.itertuples(index=False), {"asin": "string"}, {"cost": "double"})
+        tables["supply"] = sql.with_columns(rows, unit_cost="coalesce(unit_cost, cost)").drop("cost")
     return tables
 
 
 def stock_tables(inputs: Inputs, counts: Counts, version: date) -> dict[str, DataFrame]:
     """The counts, the open orders, and the sales since the oldest count."""
     tables = {"counts": counts.rows}
-    if (orders := inputs.supply_chain.get("open_orders")) is not None:
-        tables["open_orders"] = _in_spark(inputs, "open_orders", orders.drop(index=list(counts.received)))
+    if inputs.open_orders is not None:
+        tables["open_orders"] = inputs.open_orders
+    is_since_count = F.expr("date_add(date, days - 1)") > counts.oldest
     if (version - counts.oldest).days > 1:
-        since = inputs.known_sales([version]).where(F.expr("date_add(date, days - 1)") > counts.oldest)
-        tables["known_sales"] = sales_table(since)
+        tables["known_sales"] = sales_table(inputs.known_sales([version]).where(is_since_count))
+    if inputs.renumbering:
+        tables["sales_by_number"] = _sales_by_number(inputs, version, inputs.by_number["sales"].where(is_since_count))
     return tables
 
 
-def _in_spark(inputs: Inputs, table: str, rows: pd.DataFrame) -> DataFrame:
-    fields = TABLES[table].with_warehouses().fields
-    return local_frame(inputs.spark, rows, {each.name: SPARK_TYPES[each.kind] for each in fields if each.name in rows})
+def _sales_by_number(inputs: Inputs, version: date, sales: DataFrame) -> DataFrame:
+    """Packs the sales of renumbered products before the version, with a row for each `number` and market."""
+    numbers = [(asin,) for asin in inputs.renumbering.numbers]
+    sales = sql.joined(sales, numbers, {"asin": "string"}, how="left_semi").withColumn("version", F.lit(version))
+    packed = sales_table(sales.where("date_add(date, days) <= version"))
+    return renamed(packed.withColumn("number", F.col("asin")), inputs.renumbering).drop("age")
 
 
 def product_groups(inputs: Inputs, bought_together: Sequence[str] = ()) -> pd.DataFrame:
@@ -119,7 +125,7 @@ def product_groups(inputs: Inputs, bought_together: Sequence[str] = ()) -> pd.Da
     """
     from scipy.sparse import coo_matrix, csgraph
 
-    supply = inputs.supply_chain.get("supply", pd.DataFrame(columns=["asin", "supplier"]))
+    supply = inputs.supply.suppliers if inputs.supply else pd.DataFrame(columns=["asin", "supplier"])
     products = inputs.products
     asins = pd.Index(
         sorted(set(products["asin"][(products["kind"] == "accessory") | products["asin"].isin(supply["asin"])]))

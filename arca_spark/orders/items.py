@@ -7,6 +7,7 @@ from datetime import date
 
 import numpy as np
 
+from arca_spark.orders.former_stock import merged_records
 from arca_spark.orders.group_input import GroupInput, Row
 from arca_spark.orders.remarks import Remark, Subject
 from arca_spark.orders.stock_record import StockRecord
@@ -79,14 +80,19 @@ class Items:
     def _stocked(self, asin: str, version: date) -> Iterator[Item]:
         product = self.given.products[asin]
         forecast = self.given.forecast_shelves(asin)
-        counts = {(row["country"], row["channel"]): row for row in self.given.rows("counts", asin)}
+        counts: dict[Market, list[Row]] = defaultdict(list)
+        for row in self.given.rows("counts", asin):
+            counts[row["country"], row["channel"]].append(row)
         places = self._places(asin, sorted({*forecast, *counts}))
         deliveries = self._deliveries(asin, places)
         is_new = (product.get("launch_date") or date.min) >= version
         # An ended product has no forecast, but it is kept so that its remaining stock shows as surplus.
         has_ended = (product.get("end_date") or date.max) < version
         for place, shelves in places.items():
-            records = {shelf: _record(counts.get(shelf), deliveries.get(shelf, [])) for shelf in shelves}
+            records = {
+                shelf: self._record(place, shelf, version, counts.get(shelf, []), deliveries.get(shelf, []))
+                for shelf in shelves
+            }
             item = self._item(place, records)
             if not set(shelves) & set(forecast):
                 subjects = [Subject.NO_FORECAST] if item and not has_ended else []
@@ -99,6 +105,22 @@ class Items:
                 self.remarks += [Remark(subject, place) for subject in (Subject.LEFT_OUT, *subjects)]
             elif item:
                 yield item
+
+    def _record(self, place: Place, shelf: Market, version: date, counts: list[Row], lines: list[Row]) -> StockRecord:
+        """Makes a shelf's record from its counts and open orders, which may be for several numbers of the product."""
+
+        def sales(number: str, first: date, end: date) -> np.ndarray:
+            days = (first - version).days, (end - version).days
+            return self.given.sales("sales_by_number", place.asin, shelf, version, *days, number)
+
+        records = {row["number"]: StockRecord(row["on_hand"], row["date"]) for row in counts}
+        for number in {line["number"] for line in lines}:
+            own = tuple((line["date"], line["units"]) for line in lines if line["number"] == number)
+            records[number] = replace(records.get(number, StockRecord()), deliveries=own)
+        record, carried_from = merged_records(records, sales)
+        if carried_from:
+            self.remarks.append(Remark(Subject.CARRIED_COUNT, place, day=carried_from))
+        return record
 
     def _places(self, asin: str, shelves: list[Market]) -> dict[Place, list[Market]]:
         """Groups shelves by the place that they are ordered for. A warehouse always gets its central shelf."""
@@ -117,13 +139,13 @@ class Items:
         product = self.given.products[place.asin]
         return Item(place, product["program"], terms, product.get("end_date"), records, central)
 
-    def _deliveries(self, asin: str, places: Mapping[Place, list[Market]]) -> dict[Market, list[tuple[date, float]]]:
-        """Assigns each open order to a shelf, as a due date and units.
+    def _deliveries(self, asin: str, places: Mapping[Place, list[Market]]) -> dict[Market, list[Row]]:
+        """Assigns each open order to a shelf.
 
         An order that fits several shelves of one warehouse goes to its central stock. One that fits several places gets
         a remark, which stops the run.
         """
-        lines: dict[Market, list[tuple[date, float]]] = defaultdict(list)
+        lines: dict[Market, list[Row]] = defaultdict(list)
         for line in self.given.rows("open_orders", asin):
             named = {
                 at: line[name] for at, name in enumerate(MARKET) if line.get(name) and name not in self.network.pooled
@@ -141,10 +163,5 @@ class Items:
                 place, shelf = fitting[0]
                 if place.warehouse and (len(fitting) > 1 or place.warehouse not in self.network.with_local_stock):
                     shelf = (CENTRAL, place.warehouse)
-                lines[shelf].append((line["date"], line["units"]))
+                lines[shelf].append(line)
         return lines
-
-
-def _record(count: Row | None, deliveries: list[tuple[date, float]]) -> StockRecord:
-    record = StockRecord(deliveries=tuple(sorted(deliveries)))
-    return replace(record, counted=count["on_hand"], counted_on=count["date"]) if count else record

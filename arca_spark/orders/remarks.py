@@ -25,7 +25,8 @@ class Subject(StrEnum):
     NO_STOCK = "no_stock"
     NO_TERMS = "no_terms"
     NO_FORECAST = "no_forecast"
-    # These three lead to warnings.
+    # These four lead to warnings.
+    CARRIED_COUNT = "carried_count"
     STALE_COUNT = "stale_count"
     OVERDUE = "overdue"
     UNCOUNTED_LAUNCH = "uncounted_launch"
@@ -116,6 +117,9 @@ class Remarks:
 
     def _warnings(self, version: date) -> list[str]:
         texts = {
+            Subject.CARRIED_COUNT: "stock: the former and the newest number of {products} were last counted on "
+            "different days, the earliest being {day}. The earlier count was carried forward by the sales and open "
+            "orders of its own number. If none of it is left, give that number a count of 0.",
             Subject.STALE_COUNT: "stock: the newest count of {products} is stale, the oldest being of {day}. It was "
             "carried forward to {version} by the sales since, and by the open orders that were due since. Give a count "
             "for the day before the version.",

@@ -82,7 +82,8 @@ def _agreement(counts: DataFrame, columns: list[str], candidate: int) -> DataFra
 def _warn_of_copies(counts: DataFrame, markets: pd.DataFrame, found: Findings) -> None:
     suspects = sql.joined(counts, markets[MARKET].itertuples(index=False), dict.fromkeys(MARKET, "string"), how="inner")
     alike = sql.aggregated(suspects, ["asin", "on_hand"], size="count(*)")
-    copies = sql.aggregated(alike, [], units=sql.exact_sum("(size - 1) * on_hand")).collect()[0]["units"]
+    extra_units = sql.exact_sum("(size - 1) * on_hand")
+    copies = sql.totals(alike, "Adding up the repeated counts of stock", units=extra_units)["units"]
     found.warn(
         f"stock has the same counts in {examples(map(market_name, markets['country'], markets['channel']))}, and each "
         f"was taken for that market's own. If they share one stock, the total is {counted(copies, 'unit')} too high. "

@@ -39,14 +39,11 @@ class Suppliers:
 
 def accessory_terms(inputs: Inputs) -> set[Terms]:
     """The distinct combinations of lead time, review period and supplier among the accessories."""
-    accessories = inputs.products.loc[inputs.products["kind"] == "accessory", "asin"]
-    supply = inputs.supply_chain["supply"]
-    rows = supply.loc[supply["asin"].isin(accessories), ["lead_days", "review_days", "supplier"]].drop_duplicates()
-    if rows.empty:
-        raise InputError(
-            f"supply, column asin: no row is for an accessory, such as {examples(accessories)}. Add theirs."
-        )
-    return {Terms.of(row) for row in rows.to_dict("records")}
+    assert inputs.supply
+    if inputs.supply.timings.empty:
+        accessories = examples(inputs.supply.accessories)
+        raise InputError(f"supply, column asin: no row is for an accessory, such as {accessories}. Add theirs.")
+    return {Terms.of(row) for row in inputs.supply.timings.to_dict("records")}
 
 
 def longest_transit(inputs: Inputs) -> int:
@@ -72,5 +69,5 @@ def days_for_orders(inputs: Inputs, version: date, through: date | None = None) 
 
 def days_for_allocation(inputs: Inputs) -> int:
     """The horizon in days that an allocation needs: the longest transit time plus the longest review period."""
-    given = accessory_terms(inputs) if "supply" in inputs.supply_chain else set()
+    given = accessory_terms(inputs) if inputs.supply else set()
     return min(longest_transit(inputs) + max(terms.review_days for terms in {*given, Terms(0)}), MAX_HORIZON)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from arca_spark.orders.closures import Closures
-from arca_spark.tables.check.supply_chain import DEFAULT_REVIEW_DAYS
+from arca_spark.tables.check.supply import DEFAULT_REVIEW_DAYS
 
 DEFAULT_SERVICE_LEVEL = 0.95
 WEEK = 7

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from arca_spark.orders.allocation import allocate
-from arca_spark.orders.budget import steps_of_order
+from arca_spark.orders.budget import by_merit, steps_of_order
 from arca_spark.orders.group_input import GroupInput
 from arca_spark.orders.items import Item, Items
 from arca_spark.orders.minimum_value import with_minimum_value
@@ -40,6 +40,8 @@ STEP_SCHEMAS = {
         "minimum_value": "double",
         "step": "int",
         **STEP_COLUMNS,
+        "merit": "double",
+        "makes_minimum": "boolean",
     }
 }
 ALLOCATION_SCHEMAS = {
@@ -86,21 +88,24 @@ class OrderJob:
         return tables | ({"stock_projections": pd.concat(projections)} if projections else {})
 
     def steps(self, given: GroupInput) -> GroupTables:
-        """Returns the steps of every order, among which a budget chooses."""
+        """Returns the steps of every order with their merit, among which a budget chooses."""
         remarks: list[Remark] = []
-        rows = []
-        for order in (each for purchase in self._purchases(given, remarks) for each in purchase if each.units):
-            place, terms = order.item.place, order.item.terms
-            if terms.unit_cost is None:
-                remarks.append(Remark(Subject.COST_NEEDED, place))
-            labels = {
-                **place._asdict(),
-                "supplier": terms.supplier,
-                "minimum_value": self.suppliers.minimum_value(terms),
-            }
-            steps = steps_of_order(Assessment(order.position), order.units)
-            rows += [labels | step | {"step": number} for number, step in enumerate(steps)]
-        return _as_tables(remarks, steps=rows)
+        rows: list[dict[str, Any]] = []
+        for purchase, orders in enumerate(self._purchases(given, remarks)):
+            for order in (each for each in orders if each.units):
+                place, terms = order.item.place, order.item.terms
+                if terms.unit_cost is None:
+                    remarks.append(Remark(Subject.COST_NEEDED, place))
+                labels = {
+                    **place._asdict(),
+                    "supplier": terms.supplier,
+                    "minimum_value": self.suppliers.minimum_value(terms),
+                    "purchase": purchase,
+                    "line": len(rows),
+                }
+                steps = steps_of_order(Assessment(order.position), order.units)
+                rows += [labels | step | {"step": number} for number, step in enumerate(steps)]
+        return _as_tables(remarks) | ({"steps": by_merit(pd.DataFrame(rows))} if rows else {})
 
     def _purchases(self, given: GroupInput, remarks: list[Remark]) -> Iterator[list[Order]]:
         """Yields each purchase order as a list of its lines, with the supplier's minimum value applied.

@@ -58,7 +58,7 @@ def run_check(folder: str, settings: Settings, progress: Progress, version: date
 
 def _scope(inputs: Inputs, version: date, settings: Settings, found: Findings) -> str:
     """Runs the checks of the accessory forecast and the orders, and says in words what they would cover."""
-    can_order = "stock" in inputs.histories and "supply" in inputs.supply_chain
+    can_order = "stock" in inputs.histories and inputs.supply is not None
     features = features_for(inputs, [version], settings, found)
     refuse_huge_pools(training_pools(features.parts, settings.model), settings)
     checked_rates(inputs.small_tables.get(EXCHANGE_RATES))
@@ -75,7 +75,7 @@ def _scope(inputs: Inputs, version: date, settings: Settings, found: Findings) -
 def _missing_for_orders(inputs: Inputs) -> str:
     """Names the tables that orders lack, if orders seem intended. Stock alone is no sign: the forecast uses it too."""
     missing = [name for name in ("stock", "supply") if name not in inputs.summaries]
-    return " or ".join(missing) if inputs.supply_chain.keys() - {"warehouses"} else ""
+    return " or ".join(missing) if inputs.summaries.keys() & set(schemas.tables_for("orders")) else ""
 
 
 def _order_scope(inputs: Inputs, features: BuiltFeatures, version: date, settings: Settings, found: Findings) -> str:

@@ -16,6 +16,7 @@ from arca_spark.spark.portable import release, uncache
 from arca_spark.tables import sql
 from arca_spark.tables.renumbering import Renumbering
 from arca_spark.tables.reversed_orders import CORRECTIONS, ReversedOrders
+from arca_spark.tables.supply import Supply
 
 # A country and a channel.
 Market = tuple[str, str]
@@ -72,8 +73,13 @@ class Inputs:
     sales_end: date | None = None
     # The remaining small tables, such as overrides, as they were read.
     small_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    # The small tables that only orders read. `stock_counted_by` says which of country and channel the stock table has.
+    supply: Supply | None = None
+    # The open orders, each with the `number` of the product that it was placed for.
+    open_orders: DataFrame | None = None
+    # The small tables that only orders read: warehouses, suppliers and closures.
     supply_chain: dict[str, pd.DataFrame] = field(default_factory=dict)
+    # Which of country and channel are named by supply or open_orders, and which by stock.
+    ordered_by: list[str] = field(default_factory=list)
     stock_counted_by: list[str] = field(default_factory=list)
     # The setting input.tables.stock.shared.
     stock_is_shared: bool | None = None

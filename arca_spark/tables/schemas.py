@@ -73,6 +73,8 @@ class Table:
     read_for: tuple[Purpose, ...] = ()
     # Whether a change to it makes a published forecast out of date.
     shapes_forecast: bool = True
+    # Whether a table without a measure may still have a row for each series, and so stays in Spark.
+    is_by_series: bool = False
     # Further columns that the setting features.attributes names. Each has a field, named by `attribute_field`.
     attributes: tuple[str, ...] = ()
 
@@ -104,6 +106,11 @@ class Table:
     def key(self) -> list[str]:
         """The columns that identify a row of a dated table."""
         return [*(name for name in ("version", "date", "country", "channel") if name in self.columns), *self.items]
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the table has at most a few rows for each product, and so is collected on the driver."""
+        return not (self.measure or self.is_by_series)
 
     @property
     def is_timed(self) -> bool:
@@ -249,8 +256,15 @@ TABLES = {
         Table(
             "stock", (*_DAY, Field("on_hand", "number")), measure="on_hand", deduction="reserved", read_for=_PRODUCTS
         ),
-        Table("open_orders", (*_DAY, _UNITS), deduction="received", read_for=("orders",), shapes_forecast=False),
-        Table("supply", _SUPPLY, read_for=("orders",), shapes_forecast=False),
+        Table(
+            "open_orders",
+            (*_DAY, _UNITS),
+            deduction="received",
+            read_for=("orders",),
+            shapes_forecast=False,
+            is_by_series=True,
+        ),
+        Table("supply", _SUPPLY, read_for=("orders",), shapes_forecast=False, is_by_series=True),
         # Every command that reads stock must know whether some of its rows may belong to warehouses.
         Table("warehouses", _WAREHOUSE, read_for=_PRODUCTS, shapes_forecast=False),
         Table("suppliers", _SUPPLIER, read_for=("orders",), shapes_forecast=False),

@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from arca_spark.runtime.arrays import MILLIONTHS
 from arca_spark.spark.frames import local_frame
-from arca_spark.spark.portable import cached
+from arca_spark.spark.portable import cached, described
 
 
 def column(name: str) -> str:
@@ -45,6 +45,12 @@ def exact_sum(amount: str) -> str:
 def aggregated(rows: DataFrame, keys: Sequence[str], /, **aggregates: str) -> DataFrame:
     """Groups by the keys, and computes each SQL aggregate under its keyword's name."""
     return rows.groupBy(*keys).agg(*(F.expr(f"{sql} AS {column(name)}") for name, sql in aggregates.items()))
+
+
+def totals(rows: DataFrame, job: str, /, **aggregates: str) -> dict[str, Any]:
+    """Computes each SQL aggregate over all rows, and returns its value by name. `job` describes it in Spark's UI."""
+    with described(rows.sparkSession, job):
+        return aggregated(rows, [], **aggregates).collect()[0].asDict()
 
 
 def with_columns(rows: DataFrame, /, **columns: str) -> DataFrame:

@@ -28,7 +28,8 @@ class Group:
         self.rows = []
 
     def add(self, table, asin="A", **cells):
-        self.rows.append({"table": table, "asin": asin, **cells})
+        number = {"number": asin} if table in ("counts", "open_orders") else {}
+        self.rows.append({"table": table, "asin": asin, **number, **cells})
         return self
 
     def product(self, asin="A", launch_date=None, end_date=None, **terms):

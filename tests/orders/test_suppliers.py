@@ -7,14 +7,17 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from arca_spark.orders import replay
-from arca_spark.orders.budget import steps_of_order, within_budget
+from arca_spark.orders import budget_cuts, replay
+from arca_spark.orders.budget import by_merit, steps_of_order, within_budget
 from arca_spark.orders.closures import Closures
 from arca_spark.orders.demand import DemandDistribution
 from arca_spark.orders.minimum_value import with_minimum_value
 from arca_spark.orders.policy import Assessment, StockPosition
 from arca_spark.orders.suppliers import Suppliers
 from arca_spark.orders.terms import Terms
+from arca_spark.orders.worker import STEP_SCHEMAS
+from arca_spark.spark.frames import local_frame
+from arca_spark.spark.portable import release, to_pandas
 from tests.orders.group import HORIZON, Group, day
 
 DAYS = np.arange(HORIZON)
@@ -116,13 +119,18 @@ def options(assessment, low, high):
     return {units: (units * terms.unit_cost, assessment.costs.of(units)) for units in sizes}
 
 
-def budgeted(assessed, minimums, budget):
+def numbered_steps(assessed, minimums):
     rows = [
         step | {"line": line, "purchase": line % len(minimums), "minimum_value": minimums[line % len(minimums)]}
         for line, each in enumerate(assessed)
         for step in steps_of_order(each, each.decision.units)
     ]
-    return within_budget(pd.DataFrame(rows), budget).reindex(range(len(assessed)), fill_value=0).tolist()
+    return pd.DataFrame(rows)
+
+
+def budgeted(assessed, minimums, budget):
+    units = within_budget(numbered_steps(assessed, minimums), budget)
+    return units.reindex(range(len(assessed)), fill_value=0).tolist()
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -154,6 +162,41 @@ def test_many_orders_keep_budget_and_minimums_and_cost_about_what_the_solver_alo
         assert ((values == 0) | (values >= 0.4 * whole)).all()
         costs.append(sum(each.costs.of(own) for each, own in zip(assessed, units, strict=True)))
     assert costs[0] == pytest.approx(costs[1], rel=0.03)
+
+
+@pytest.mark.parametrize("share", [0, 0.1, 0.5, 0.97, 1.01])
+def test_spark_spends_a_budget_as_well_as_the_driver_alone_and_shows_the_driver_few_steps(spark, monkeypatch, share):
+    assessed, _ = small_case(0, lines=90)
+    prices = np.array([each.position.terms.unit_cost for each in assessed])
+    whole = (prices * [each.decision.units for each in assessed]).reshape(-1, 9).sum(axis=0)
+    minimums, budget = 0.3 * whole * (np.arange(9) % 3 > 0), share * whole.sum()
+    steps = numbered_steps(assessed, minimums)
+    steps = steps.assign(asin=steps["line"].astype(str), supplier=steps["purchase"].astype(str))
+    steps = by_merit(steps.assign(step=steps.groupby("line").cumcount(), country="US", channel="web", warehouse=None))
+    seen, held = [0], []
+
+    def watched(contested, money):
+        seen.append(len(contested))
+        return within_budget(contested, money)
+
+    monkeypatch.setattr(budget_cuts, "CONTESTED_STEPS", 40)
+    monkeypatch.setattr(budget_cuts, "within_budget", watched)
+    cuts = to_pandas(budget_cuts.cut_orders(local_frame(spark, steps, STEP_SCHEMAS["steps"]), budget, held))
+    release(*held)
+
+    units = cuts.set_index(cuts["asin"].astype(int))["units"].reindex(range(90), fill_value=0).to_numpy()
+    values = (prices * units).reshape(-1, 9).sum(axis=0)
+    assert values.sum() <= budget + 1e-9
+    assert ((values == 0) | (values >= minimums)).all()
+    assert set(cuts["asin"]) == set(steps["asin"])
+    # The steps that make up a minimum value stay together, even at either end of the contested ones.
+    together = steps.groupby("purchase")["makes_minimum"].sum().max()
+    assert 0 < max(seen) <= 2 * (40 + together) < len(steps) / 2
+    ours, best = (
+        sum(each.costs.of(own) for each, own in zip(assessed, choice, strict=True))
+        for choice in (units, budgeted(assessed, minimums, budget))
+    )
+    assert ours == pytest.approx(best, rel=0.005)
 
 
 @pytest.mark.parametrize("seed", range(6))

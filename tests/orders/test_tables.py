@@ -12,7 +12,10 @@ import pytest
 from arca_spark.errors import Findings, InputError
 from arca_spark.orders.terms import Place, Terms, TermsLookup
 from arca_spark.report.order_list import of_supplier, order_lines, order_workbook
-from arca_spark.tables.check.supply_chain import checked_open_orders, checked_supply
+from arca_spark.spark.frames import local_frame
+from arca_spark.spark.portable import release, to_pandas
+from arca_spark.tables.check.open_orders import OpenOrdersCheck
+from arca_spark.tables.check.supply import checked_supply
 from arca_spark.tables.check.warehouses import checked_warehouses
 from arca_spark.tables.schemas import TABLES
 from tests.orders.group import HORIZON, VERSION, Group, day
@@ -28,6 +31,14 @@ def supply(*rows):
     return table("supply", *({"asin": "A", "lead_days": 7} | row for row in rows))
 
 
+def checked(spark, rows, found):
+    held = []
+    typed = local_frame(spark, rows.astype(object).where(rows.notna(), None), TABLES["supply"].ddl)
+    kept = to_pandas(checked_supply(typed, "supply.csv", found, held))
+    release(*held)
+    return kept
+
+
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
@@ -39,16 +50,17 @@ def supply(*rows):
         ([{}, {"lead_days": 8}], "listed twice"),
     ],
 )
-def test_terms_that_make_no_sense_are_refused(rows, words):
+def test_terms_that_make_no_sense_are_refused(spark, rows, words):
     found = Findings()
-    checked_supply(supply(*rows), "supply.csv", found)
+    checked(spark, supply(*rows), found)
     (problem,) = found.problems
     assert words in problem
 
 
-def test_a_negative_open_order_is_refused():
+def test_a_negative_open_order_is_refused(spark):
     found = Findings()
-    checked_open_orders(table("open_orders", {"asin": "A", "units": -4}), "open_orders.csv", found)
+    lines = local_frame(spark, [("A", -4.0), ("B", 1.0)], "asin string, units double")
+    OpenOrdersCheck("open_orders.csv", None, False, found).checked(lines)
     assert "'-4', for 'A', is below zero" in found.problems[0]
 
 
@@ -68,11 +80,19 @@ def test_a_warehouse_takes_its_own_row_or_the_terms_that_its_markets_share():
     assert [terms.at(Place("all", "all", "A", name), markets).lead_days for name, markets in cases] == [30, 2, 7]
 
 
-def test_of_two_suppliers_on_the_same_terms_the_cheaper_holds():
+def test_of_two_suppliers_on_the_same_terms_the_cheaper_holds(spark):
     found = Findings()
-    rows = supply({"supplier": "Dear", "unit_cost": 5}, {"supplier": "Cheap", "unit_cost": 4})
-    assert checked_supply(rows, "supply.csv", found)["supplier"].tolist() == ["Cheap"]
+    rows = supply({"supplier": "Dear", "unit_cost": 5}, {"supplier": "Cheap", "unit_cost": 4}, {"supplier": "A"})
+    assert checked(spark, rows, found)["supplier"].tolist() == ["Cheap"]
     assert (found.problems, len(found.warnings)) == ([], 1)
+
+
+def test_an_identical_row_of_terms_is_no_fault_and_half_of_the_costs_is_worth_a_warning(spark):
+    found = Findings()
+    rows = supply({}, {}, {"asin": "B", "holding_cost": 1}, {"asin": "B", "country": "US", "lead_days": 9})
+    assert sorted(checked(spark, rows, found)["asin"]) == ["A", "B", "B"]
+    assert not found.problems
+    assert ["'B' have only one of holding_cost" in warning for warning in found.warnings] == [True]
 
 
 def test_an_open_order_without_a_market_is_never_counted_twice():
@@ -96,6 +116,22 @@ def test_only_a_product_that_is_yet_to_launch_needs_no_count():
 def test_a_stale_count_is_carried_by_a_share_of_the_weeks_sales_and_then_by_the_forecast():
     row = Group().product().forecast(3).count(100, on=-7).sold(70, start=-9, days=7).order(known_until=day(-2))
     assert (row["on_hand"], row["days_of_cover"]) == (100 - 4 * 10 - 2 * 3, 18)
+
+
+def test_a_former_numbers_earlier_count_is_carried_forward_by_its_own_sales_and_deliveries():
+    def of(number):
+        return {"number": number, "country": "US", "channel": "web"}
+
+    group = Group().product().forecast(1).count(25).add("counts", **of("old"), on_hand=40, date=day(-5))
+    for number, due, units in [("old", -6, 100), ("old", -3, 6), ("old", 2, 10), ("A", -3, 200)]:
+        group.add("open_orders", **of(number), date=day(due), units=units)
+    for number, units in [("old", 14), ("A", 700)]:
+        periods = {"sales_start": [-7], "sales_days": [7], "sales_units": [units]}
+        group.add("sales_by_number", **of(number), version=VERSION, **periods)
+    row = group.order()
+    assert (row["on_hand"], row["on_order"]) == (25 + 40 + 6 - 4 * 2, 10)
+    remarks = group.tables()["remarks"].set_index("subject")
+    assert (remarks.at["carried_count", "day"], remarks.at["overdue", "units"]) == (day(-5), 100 + 200)
 
 
 def test_each_supplier_gets_a_sheet_with_its_own_lines_and_prices_alone():

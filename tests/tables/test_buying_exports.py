@@ -13,11 +13,12 @@ from arca_spark.errors import Findings
 from arca_spark.orders.buying import order_needs
 from arca_spark.spark.frames import local_frame
 from arca_spark.tables.check import stock_levels
-from arca_spark.tables.check.order_copies import without_copies
+from arca_spark.tables.check.open_orders import OpenOrdersCheck
 from arca_spark.tables.dates import seconds_of_day
 from arca_spark.tables.read.cells import BIN, FILE, TIME
 from arca_spark.tables.read.cells import seconds_of_day as seconds_of_day_sql
 from arca_spark.tables.reading import read_folder
+from arca_spark.tables.schemas import TABLES
 from tests.tables.files import listed, told, write
 
 SALES = "date,asin,units\n" + "".join(f"2025-03-09,{asin},1\n" for asin in "ABCDE")
@@ -64,7 +65,7 @@ def test_the_last_count_of_each_bin_holds_in_every_format(spark, tmp_path):
     assert inputs.days["stock"] == [date(2025, 3, 9)]
     assert told(inputs, "5 rows are earlier counts of their day")
     assert told(inputs, "1 row counts a product and day again with another 'Bin'")
-    assert inputs.supply_chain["open_orders"]["units"].tolist() == [40]
+    assert listed(inputs.open_orders, "units") == [(40,)]
     inputs.release()
 
 
@@ -91,9 +92,16 @@ def test_an_erp_export_is_read_by_its_other_columns_and_check_can_tell_how(spark
     assert listed(inputs.sales, "asin", "units", "price") == [("A", 24, 5), ("B", 4, 9)]
     assert listed(inputs.histories["stock"], "channel", "asin", "on_hand") == [("all", "A", 30), ("all", "B", 7)]
     assert told(inputs, "1 row with 7 units repeats the count", "overlap=add")
-    orders = inputs.supply_chain["open_orders"]
-    assert orders[["date", "asin", "units"]].to_numpy().tolist() == [[date(2025, 3, 15), "A", 30]]
-    assert inputs.supply_chain["supply"]["minimum_order"].tolist() == [1000]
+    assert listed(inputs.open_orders, "date", "asin", "units") == [("2025-03-15", "A", 30)]
+    assert listed(inputs.supply.rows, "minimum_order") == [(1000,)]
+    assert inputs.summaries["open_orders"].details[:2] == [
+        "30 units of 1 product, due 2025-03-15",
+        "1 line left out, as copies or with nothing more to deliver",
+    ]
+    assert inputs.summaries["supply"].details[:2] == [
+        "1 product, with 7 lead days",
+        "terms given: lead_days, minimum_order",
+    ]
     details = inputs.summaries["sales"].details
     assert "column Source: keep left out 1 row with 300 units, with the values 'staff'" in details
     assert "columns not used: 'colour', 'tags'" in details
@@ -174,13 +182,15 @@ def test_the_time_of_day_is_read_as_it_is_written(spark, text, seconds):
         ({"a": [10, 20, 0, 0, 0, 10]}, None, 40, ""),
     ],
 )
-def test_a_list_of_open_orders_that_lies_there_twice_counts_once(files, overlap, total, words):
+def test_a_list_of_open_orders_that_lies_there_twice_counts_once(spark, files, overlap, total, words):
     """Each file lists its units for five products in turn."""
     rows = [(file, f"P{at % 5}", units) for file, own in files.items() for at, units in enumerate(own) if units]
     lines = pd.DataFrame(rows, columns=[FILE, "asin", "units"]).assign(
         date=date(2025, 3, 9), country=None, channel=None
     )
     found = Findings()
-    assert without_copies(lines, "open_orders/", overlap, found)["units"].sum() == total
+    lines = local_frame(spark, lines, f"{TABLES['open_orders'].ddl}, {FILE} string")
+    kept = OpenOrdersCheck("open_orders/", overlap, len(files) > 1, found).checked(lines)
+    assert listed(kept, "sum(units)") == [(total,)]
     assert words in " ".join(found.warnings)
     assert bool(found.warnings) == bool(words)

@@ -14,12 +14,13 @@ from arca_spark.orders.counts import newest_counts
 from arca_spark.orders.group_input import GroupInput
 from arca_spark.orders.group_tables import as_one_table, product_tables, stock_tables
 from arca_spark.orders.items import Items
+from arca_spark.orders.remarks import REMARK_COLUMNS, Remarks, remark_table
 from arca_spark.scenario.file import Change
 from arca_spark.scenario.selection import with_newest_numbers
 from arca_spark.spark.frames import local_frame
 from arca_spark.spark.portable import to_pandas
 from arca_spark.tables.check.chains import checked_chains
-from arca_spark.tables.check.renumbered_catalog import renumbered_supply_chain
+from arca_spark.tables.check.supply import renumbered_supply
 from arca_spark.tables.reading import read_folder
 from arca_spark.tables.renumbering import Renumbering
 from arca_spark.tables.schemas import ACCESSORIES, PRODUCTS_ALONE, Reach
@@ -118,22 +119,24 @@ def test_orders_start_from_the_stock_of_all_numbers(inputs):
     counts = newest_counts(inputs, version, found)
     series = local_frame(inputs.spark, [(version, "all", "all", asin) for asin in ("A3", "B2", "C")], SERIES_TYPES)
     tables = {"forecasts": series, **product_tables(inputs), **stock_tables(inputs, counts, version)}
-    chain, renamed, _ = Items(GroupInput(to_pandas(as_one_table(tables)), counts.network)).with_stock(version)
+    items = Items(GroupInput(to_pandas(as_one_table(tables)), counts.network))
+    chain, renamed, _ = items.with_stock(version)
     stock = chain.shelves["all", "all"]
     # Since the 40 of A2 were counted, it has received 6 and sold 5.
     assert (stock.counted, stock.counted_on) == (40 + 6 - 5 + 25, date(2025, 3, 9))
     assert (stock.on_order(version), stock.overdue, chain.terms.lead_days) == (20, 0, 7)
     assert (renamed.shelves["all", "all"].counted, renamed.terms.lead_days) == (9, 14)
-    assert ["'A3' were last counted on different days" in warning for warning in found.warnings] == [True]
+    Remarks(local_frame(inputs.spark, remark_table(items.remarks), REMARK_COLUMNS)).report(found, version)
+    words = "'A3' were last counted on different days, the earliest being 2025-03-06"
+    assert [words in warning for warning in found.warnings] == [True]
 
 
-def test_former_terms_hold_only_where_the_new_number_has_none():
-    supply = pd.DataFrame(
-        [("old", "DE", None, 1), ("old", "FR", None, 2), ("old", "DE", "web", 3), ("new", "DE", None, 4)],
-        columns=["asin", "country", "channel", "lead_days"],
-    )
-    kept = renumbered_supply_chain({"supply": supply}, Renumbering({"new": ("old",)}))["supply"]
-    assert kept[["asin", "lead_days"]].to_numpy().tolist() == [["new", 2], ["new", 4]]
+def test_former_terms_hold_only_where_the_new_number_has_none(spark):
+    terms = [("old", "DE", None, 1), ("old", "FR", None, 2), ("old", "DE", "web", 3), ("new", "DE", None, 4)]
+    columns = "asin string, country string, channel string, lead_days int"
+    supply = local_frame(spark, [*terms, ("other", "DE", None, 5)], columns)
+    kept = renumbered_supply(supply, Renumbering({"new": ("old",)}))
+    assert listed(kept, "asin", "lead_days") == [("new", 2), ("new", 4), ("other", 5)]
 
 
 @pytest.mark.parametrize(

@@ -18,14 +18,19 @@ from arca_spark.tables.check.identifiers import default_places, spellings_of
 from arca_spark.tables.check.merging import one_row_per_key
 from arca_spark.tables.check.overlaps import drop_copies
 from arca_spark.tables.check.plans import SalesCoverage, checked_plan, retail_coverage
-from arca_spark.tables.check.renumbered_catalog import renumbered_supply_chain
 from arca_spark.tables.check.renumbered_rows import merge_numbers
 from arca_spark.tables.check.sales import checked_sales
 from arca_spark.tables.check.small_tables import on_driver
 from arca_spark.tables.check.spreading import at_period_start, in_each_market, with_periods
 from arca_spark.tables.check.stock_levels import make_stock_levels, stock_out_fingerprint, stock_outs
-from arca_spark.tables.check.summaries import dated_summary, products_summary, small_summary
-from arca_spark.tables.check.supply_chain import checked_supply_chain, stock_counted_by
+from arca_spark.tables.check.summaries import buying_summary, dated_summary, products_summary, small_summary
+from arca_spark.tables.check.supply_chain import (
+    add_terms_and_orders,
+    checked_in_spark,
+    checked_on_driver,
+    markets_named,
+    stock_counted_by,
+)
 from arca_spark.tables.check.tally import tally
 from arca_spark.tables.check.totals import drop_total_markets, drop_total_products
 from arca_spark.tables.check.warehouses import refuse_unplaced_stock, with_central_stock
@@ -70,10 +75,12 @@ def _checked(
         parser.report_bad_values()
     places, countries = default_places(tables, spellings, settings, found)
     typed_fragments = {name: parser.typed(spellings, places[name]) for name, parser in parsers.items()}
-    typed = on_driver({name: table for name, table in tables.items() if not table.table.measure}, typed_fragments)
+    typed = on_driver({name: table for name, table in tables.items() if table.table.is_small}, typed_fragments)
+    in_spark = {name: stacked(typed_fragments[name]) for name in tables if name not in typed}
     product_tables = checked_product_tables(typed, tables, spellings["asin"], needs, found)
     renumbering = product_tables.renumbering
-    supply_chain = checked_supply_chain(typed, tables, spellings, settings, found)
+    terms_and_orders = checked_in_spark(in_spark, tables, spellings, settings, found, held)
+    supply_chain = checked_on_driver(typed, tables, spellings, found)
     small = typed | product_tables.tables | supply_chain
     found.raise_problems()
 
@@ -90,19 +97,22 @@ def _checked(
         summaries={},
         warnings=found.warnings,
         small_tables={name: rows for name, rows in typed.items() if name not in product_tables.tables | supply_chain},
-        supply_chain=renumbered_supply_chain(supply_chain, renumbering),
+        supply_chain=supply_chain,
+        ordered_by=markets_named(tables, settings),
         stock_counted_by=stock_counted_by(tables, settings),
         stock_is_shared=table_settings(settings, TABLES["stock"]).shared,
         renumbering=renumbering,
         cached=held,
     )
-    large = {name: stacked(typed_fragments[name]) for name, table in tables.items() if table.table.measure}
+    large = {name: rows for name, rows in in_spark.items() if name not in terms_and_orders}
     if needs.has_warehouses and "stock" in large:
         large["stock"] = with_central_stock(large["stock"], tables["stock"], supply_chain.get("warehouses"))
     dated = _tallied(large, parsers, settings, found, held)
     for name, table in tables.items():
         if name == "products":
             inputs.summaries[name] = products_summary(table, product_tables.listed, renumbering)
+        elif name in terms_and_orders:
+            inputs.summaries[name] = buying_summary(table, terms_and_orders[name])
         else:
             inputs.summaries[name] = dated_summary(dated[name]) if name in dated else small_summary(table, small[name])
     inputs.fingerprinted = {name: each.rows for name, each in dated.items()}
@@ -120,6 +130,7 @@ def _checked(
         make_units_sold(dated["sales"])
         _drop_totals(inputs, dated)
     _add_dated(inputs, dated)
+    add_terms_and_orders(inputs, terms_and_orders)
     if "covariates" in inputs.plans:
         months = dated["covariates"].tally.months
         inputs.covariates = sorted(set(months.loc[months["lowest"].notna(), "subject"]))

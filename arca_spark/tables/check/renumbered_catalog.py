@@ -1,11 +1,9 @@
 """Moves the rows of the small tables to the newest number of each renumbered product."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from arca_spark.runtime.columns import MARKET
 from arca_spark.tables.check.attributes import ATTRIBUTES, inherited_attributes
 from arca_spark.tables.renumbering import Renumbering
 
@@ -42,44 +40,20 @@ def renumbered_compatibility(pairs: pd.DataFrame, renumbering: Renumbering) -> p
     """
     if not renumbering:
         return pairs
-    pairs = _newest_rows(pairs, "accessory_asin", ["country"], renumbering)
-    return pairs.assign(device_asin=_current(pairs["device_asin"], renumbering))
-
-
-def renumbered_supply_chain(tables: dict[str, pd.DataFrame], renumbering: Renumbering) -> dict[str, pd.DataFrame]:
-    """Renumbers supply and open orders.
-
-    The newest number's supply terms win. All open orders are kept, each with the number that it was placed for in the
-    column `number`.
-    """
-    if not renumbering:
-        return tables
-    tables = dict(tables)
-    if "supply" in tables:
-        places = [name for name in ("warehouse", *MARKET) if name in tables["supply"]]
-        tables["supply"] = _newest_rows(tables["supply"], "asin", places, renumbering)
-    if (orders := tables.get("open_orders")) is not None:
-        tables["open_orders"] = orders.assign(number=orders["asin"], asin=_current(orders["asin"], renumbering))
-    return tables
+    pairs = _of_newest_numbers(pairs.reset_index(drop=True), renumbering)
+    return pairs.assign(**{name: _current(pairs[name], renumbering) for name in ("accessory_asin", "device_asin")})
 
 
 def _current(numbers: pd.Series, renumbering: Renumbering) -> pd.Series:
     return numbers.astype(object).where(~numbers.isin(renumbering.newest), numbers.map(renumbering.newest))
 
 
-def _newest_rows(rows: pd.DataFrame, column: str, places: Sequence[str], renumbering: Renumbering) -> pd.DataFrame:
-    """Renumbers `column`, and drops a former number's row if a newer number has a row for the same place.
-
-    A row that leaves one of the columns `places` empty applies to all values of that column.
-    """
-    rows = rows.reset_index(drop=True)
-    chained = rows[rows[column].isin(renumbering.numbers)]
-    chained = chained[list(places)].assign(
-        row=chained.index, product=_current(chained[column], renumbering), age=chained[column].map(renumbering.age)
+def _of_newest_numbers(pairs: pd.DataFrame, renumbering: Renumbering) -> pd.DataFrame:
+    """Drops a former number's row if a newer number has a row for the same country, or for all countries."""
+    numbers = pairs.loc[pairs["accessory_asin"].isin(renumbering.numbers), "accessory_asin"]
+    chained = pairs.loc[numbers.index, ["country"]].assign(
+        row=numbers.index, product=_current(numbers, renumbering), age=numbers.map(renumbering.age)
     )
-    pairs = chained.merge(chained, on="product", how="inner", suffixes=("", "_other"))
-    is_superseded = pairs["age_other"] < pairs["age"]
-    for name in places:
-        is_superseded &= pairs[f"{name}_other"].isna() | (pairs[f"{name}_other"] == pairs[name])
-    kept = rows.drop(index=pairs.loc[is_superseded, "row"].unique())
-    return kept.assign(**{column: _current(kept[column], renumbering)})
+    both = chained.merge(chained, on="product", how="inner", suffixes=("", "_other"))
+    is_covered = both["country_other"].isna() | (both["country_other"] == both["country"])
+    return pairs.drop(index=both.loc[is_covered & (both["age_other"] < both["age"]), "row"].unique())

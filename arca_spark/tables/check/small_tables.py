@@ -15,8 +15,8 @@ from arca_spark.tables.meaning.batches import decoded
 from arca_spark.tables.parse.parsing import SurveyedTable
 from arca_spark.tables.read.cells import FILE
 
-# These keep the column FILE: open orders in order to find copies, and overrides in order to locate a faulty row.
-_WITH_FILES = ("open_orders", "overrides")
+# The overrides keep the column FILE, so that a message can locate a faulty row.
+_WITH_FILES = ("overrides",)
 
 
 def on_driver(tables: Mapping[str, SurveyedTable], typed: Mapping[str, list[DataFrame]]) -> dict[str, pd.DataFrame]:

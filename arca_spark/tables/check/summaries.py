@@ -2,10 +2,13 @@
 
 import hashlib
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
+from pyspark.sql import DataFrame
 
 from arca_spark.errors import counted, examples
+from arca_spark.tables import sql
 from arca_spark.tables.check import tally
 from arca_spark.tables.check.chains import chains_in_words
 from arca_spark.tables.check.dated import DatedTable
@@ -31,7 +34,7 @@ def dated_summary(table: DatedTable) -> TableSummary:
 def small_summary(table: SurveyedTable, frame: pd.DataFrame) -> TableSummary:
     lines = sorted(repr(row) for row in frame.itertuples(index=False, name=None))
     fingerprint = hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]
-    return _summary(table, len(frame), fingerprint, _buying_details(table, frame))
+    return _summary(table, len(frame), fingerprint, [])
 
 
 def products_summary(table: SurveyedTable, listed: pd.DataFrame, renumbering: Renumbering) -> TableSummary:
@@ -46,20 +49,40 @@ def products_summary(table: SurveyedTable, listed: pd.DataFrame, renumbering: Re
     return replace(summary, details=[*chains_in_words(renumbering), *attributes, *summary.details])
 
 
-def _buying_details(table: SurveyedTable, frame: pd.DataFrame) -> list[str]:
+def buying_summary(table: SurveyedTable, rows: DataFrame) -> TableSummary:
+    """Summarises the checked rows of supply or open_orders."""
+    return _supply_summary(table, rows) if table.table.name == "supply" else _open_orders_summary(table, rows)
+
+
+def _supply_summary(table: SurveyedTable, rows: DataFrame) -> TableSummary:
+    terms = table.table.named("number")
+    given = {name: f"count({name})" for name in terms}
+    sums, fingerprint = _summed(table, rows, shortest="min(lead_days)", longest="max(lead_days)", **given)
+    lead_days = _span(f"{sums['shortest']:g}", f"{sums['longest']:g}")
+    details = [
+        f"{counted(sums['products'], 'product')}, with {lead_days} lead days",
+        f"terms given: {', '.join(name for name in terms if sums[name])}",
+    ]
+    return _summary(table, sums["rows"], fingerprint, details)
+
+
+def _open_orders_summary(table: SurveyedTable, rows: DataFrame) -> TableSummary:
+    sums, fingerprint = _summed(table, rows, first="min(date)", last="max(date)", units=sql.exact_sum("units"))
     details = []
-    if table.table.name == "supply" and len(frame):
-        terms = [name for name in table.table.named("number") if frame[name].notna().any()]
-        lead_days = _span(f"{frame['lead_days'].min():g}", f"{frame['lead_days'].max():g}")
-        details.append(f"{counted(frame['asin'].nunique(), 'product')}, with {lead_days} lead days")
-        details.append(f"terms given: {', '.join(terms)}")
-    if table.table.name == "open_orders":
-        if len(frame):
-            due = f"due {_span(frame['date'].min(), frame['date'].max())}"
-            details.append(f"{in_units(frame['units'].sum())} of {counted(frame['asin'].nunique(), 'product')}, {due}")
-        if unused := table.rows - len(frame):
-            details.append(f"{counted(unused, 'line')} left out, as copies or with nothing more to deliver")
-    return details
+    if sums["rows"]:
+        due = f"due {_span(sums['first'], sums['last'])}"
+        details.append(f"{in_units(sums['units'])} of {counted(sums['products'], 'product')}, {due}")
+    if unused := table.rows - sums["rows"]:
+        details.append(f"{counted(unused, 'line')} left out, as copies or with nothing more to deliver")
+    return _summary(table, sums["rows"], fingerprint, details)
+
+
+def _summed(table: SurveyedTable, rows: DataFrame, **aggregates: str) -> tuple[dict[str, Any], str]:
+    """Returns the aggregates of a table in Spark, with its number of `rows` and `products`, and its fingerprint."""
+    hashed = sql.with_columns(rows, hash=tally.row_hash(rows))
+    counts = {"rows": "count(*)", "products": "size(collect_set(asin))"}
+    sums = sql.totals(hashed, f"Summing up {table.table.name}", **counts, **tally.DIGEST, **aggregates)
+    return sums, tally.fingerprint(pd.DataFrame([sums]))
 
 
 def _span(first: object, last: object) -> str:
