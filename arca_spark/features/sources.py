@@ -81,7 +81,7 @@ def _corrections(corrections: DataFrame, sales: DataFrame) -> DataFrame:
     changes = corrections.groupBy(*day, "known_from").agg(exact_sum("change").alias("change"))
     so_far = Window.partitionBy(day).orderBy("known_from").rowsBetween(Window.unboundedPreceding, Window.currentRow)
     changes = changes.withColumn("all_changes", F.sum("change").over(so_far))
-    return sales.join(F.broadcast(changes), day, "inner").selectExpr(
+    return sales.join(changes, day, "inner").selectExpr(
         *day,
         "greatest(units + all_changes, 0) - greatest(units + all_changes - change, 0) AS value",
         "greatest(known_from, date_add(date, days)) AS known_from",

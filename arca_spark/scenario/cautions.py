@@ -16,6 +16,7 @@ from arca_spark.runtime.feature_columns import FEATURE_NAMED
 from arca_spark.scenario.edits import PRICE_SET, ScenarioEdits
 from arca_spark.scenario.selection import Selected
 from arca_spark.spark.portable import to_pandas
+from arca_spark.tables import sql
 from arca_spark.tables.schemas import market_name
 
 # A price within this share of the range of past prices counts as inside it, to allow for rounding.
@@ -37,13 +38,18 @@ def check_prices(grid: Grid, edits: ScenarioEdits, found: Findings) -> None:
     is_low = f"min_set < min_past * {1 - PRICE_TOLERANCE}"
     is_outside = f"coalesce({is_low} OR max_set > max_past * {1 + PRICE_TOLERANCE}, false)"
     ranges = ranges.selectExpr("*", f"{is_outside} AS is_outside", f"if({is_low}, min_set, max_set) AS new")
-    doubtful = to_pandas(ranges.where("is_outside OR min_past IS NULL")).sort_values(SERIES)
-    if len(unpriced := doubtful[doubtful["min_past"].isna()]):
-        found.warn(f"No past price is known for {examples(unpriced['asin'])}, so the effect of a new one is a guess.")
-    if len(outside := doubtful[doubtful["is_outside"]]):
-        row = outside.iloc[0]
+    doubts = sql.totals(
+        ranges,
+        "Comparing the scenario's prices with past ones",
+        unpriced="collect_set(IF(min_past IS NULL, asin, NULL))",
+        outside="count_if(is_outside)",
+        first="min(IF(is_outside, struct(country, channel, asin, new, min_past, max_past), NULL))",
+    )
+    if doubts["unpriced"]:
+        found.warn(f"No past price is known for {examples(doubts['unpriced'])}, so the effect of a new one is a guess.")
+    if row := doubts["first"]:
         found.warn(
-            f"The price is outside what the model has seen for {len(outside):,} series, such as {row['new']:.2f} "
+            f"The price is outside what the model has seen for {doubts['outside']:,} series, such as {row['new']:.2f} "
             f"for {row['asin']!r} in {market_name(row['country'], row['channel'])} (seen: {row['min_past']:.2f} to "
             f"{row['max_past']:.2f}). Its effect is extrapolated."
         )

@@ -3,19 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date, timedelta
-from functools import cached_property
 from typing import Any
 
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
-from arca_spark.runtime.columns import SERIES
+from arca_spark.runtime.columns import SERIES, VERSION_SERIES
 from arca_spark.runtime.periods import Calendar, Days
 from arca_spark.spark.frames import local_frame
 from arca_spark.spark.portable import release, uncache
 from arca_spark.tables import sql
+from arca_spark.tables.corrections import CORRECTIONS, at_versions, corrected
 from arca_spark.tables.renumbering import Renumbering
-from arca_spark.tables.reversed_orders import CORRECTIONS, ReversedOrders
 from arca_spark.tables.supply import Supply
 
 # A country and a channel.
@@ -68,7 +67,8 @@ class Inputs:
     countries: list[str]
     summaries: dict[str, TableSummary]
     warnings: list[str]
-    reversed_orders: ReversedOrders = field(default_factory=ReversedOrders)
+    # The corrections to sales, with the columns CORRECTIONS, if there are any.
+    corrections: DataFrame | None = None
     # The last day of the last whole period of sales.
     sales_end: date | None = None
     # The remaining small tables, such as overrides, as they were read.
@@ -99,12 +99,6 @@ class Inputs:
         """The `summaries` as plain values, for manifests and tracking."""
         return {table: asdict(summary) for table, summary in self.summaries.items()}
 
-    @cached_property
-    def corrections(self) -> DataFrame | None:
-        """The rows of `reversed_orders`, if there are any."""
-        rows = self.reversed_orders.rows
-        return local_frame(self.spark, rows, CORRECTIONS) if len(rows) else None
-
     @property
     def sales(self) -> DataFrame:
         """Sales as booked, with the columns date, country, channel, asin, units, price and days.
@@ -118,19 +112,23 @@ class Inputs:
 
         These are the periods that had ended by then, less the customer orders that had been reversed by then.
         """
-        each_version = f"explode(CAST(array({', '.join(map(sql.day, versions))}) AS array<date>)) AS version"
-        known = self.sales.selectExpr(each_version, "*").where("date_add(date, days) <= version")
-        return self.reversed_orders.applied_at(known, versions)
+        known = at_versions(self.sales, versions).where("date_add(date, days) <= version")
+        if self.corrections is None:
+            return known
+        corrections = at_versions(self.corrections, versions).where("known_from <= version")
+        return corrected(known, corrections, [*VERSION_SERIES, "date"])
 
     @property
     def settled_sales(self) -> DataFrame:
         """Sales less every customer order that was ever reversed. Use them for scoring, never for forecasting."""
-        return self.reversed_orders.applied(self.sales)
+        return self.sales if self.corrections is None else corrected(self.sales, self.corrections)
 
     def with_corrections(self, rows: pd.DataFrame) -> "Inputs":
         """Returns a copy with further corrections to the units of sales. `rows` has the columns CORRECTIONS."""
-        both = pd.concat([each for each in (self.reversed_orders.rows, rows) if len(each)] or [rows], ignore_index=True)
-        return replace(self, reversed_orders=ReversedOrders(both))
+        if rows.empty:
+            return self
+        added = local_frame(self.spark, rows, CORRECTIONS)
+        return replace(self, corrections=added if self.corrections is None else self.corrections.unionByName(added))
 
     def since(self, first: date) -> "Inputs":
         """Returns a copy that has only the sales from a date on."""

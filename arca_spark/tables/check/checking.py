@@ -194,7 +194,7 @@ def _add_dated(inputs: Inputs, dated: dict[str, DatedTable]) -> None:
         inputs.histories["sales"] = sales.rows
         inputs.days["sales"] = sales.starts
         inputs.sales_end = sales.end
-        inputs.reversed_orders = sales.reversed_orders
+        inputs.corrections = sales.corrections
         inputs.calendars = {market: dating.calendar for market, dating in sales.datings.items()}
         coverage = SalesCoverage(sales.datings, sales.starts[0], sales.end)
     # Retail goes first, because without sales, promotions take their markets and periods from it.

@@ -7,14 +7,17 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-import pandas as pd
+import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from arca_spark.errors import counted
 from arca_spark.runtime.columns import SERIES
+from arca_spark.spark.arrow import arrow_schema
+from arca_spark.spark.frames import ddl
+from arca_spark.spark.portable import applied_in_arrow
 from arca_spark.tables import sql
 from arca_spark.tables.check.dated import DatedTable
-from arca_spark.tables.reversed_orders import CORRECTIONS, ReversedOrders
+from arca_spark.tables.corrections import CORRECTIONS
 
 # In units. A smaller return is an ordinary one, and so is one that its day's sales outweigh.
 SMALLEST_REVERSAL = 10
@@ -40,25 +43,40 @@ class Reversal:
     large: tuple[tuple[date, float], ...]
 
 
-def reversed_orders(table: DatedTable, rows: DataFrame) -> ReversedOrders:
-    """Finds the reversed orders. `rows` are the sales, dated by their period's start, with its length in `days`."""
+def reversed_orders(table: DatedTable, rows: DataFrame) -> DataFrame | None:
+    """Finds the reversed orders, and returns their corrections, or None if there are none.
+
+    `rows` are the sales, dated by their period's start, with its length in `days`.
+    """
     if not table.tally.lowest <= -SMALLEST_REVERSAL:
-        return ReversedOrders()
+        return None
+    corrections = sql.hold(applied_in_arrow([_reversals(rows)], "asin", _corrections, ddl(CORRECTIONS)), table.held)
+    orders = sql.totals(
+        corrections.where("change < 0"),
+        f"Checking {table.name} for reversed orders",
+        count="count(*)",
+        largest="min(struct(change, date, asin))",
+    )
+    if not orders["count"]:
+        return None
+    change, day, asin = orders["largest"]
+    table.found.warn(
+        f"{table.label}: {counted(orders['count'], 'customer order was', 'customer orders were')} reversed later, such "
+        f"as {-change:,.0f} of {asin!r} on {day}. Neither the order nor its reversal counts in a version that comes "
+        "after both."
+    )
+    return corrections
+
+
+def _corrections(found: pa.Table) -> pa.Table:
+    """Matches one product's rows of `_reversals`."""
     reversals = []
-    for row in table.collect(_reversals(rows), "reversed orders").itertuples():
-        large = tuple(sorted((each["date"], each["units"]) for each in row.large))
-        reversals.append(
-            Reversal(row.date, (row.country, row.channel, row.asin), row.days, row.returned, row.net, large)
-        )
-    corrections = matched(reversals)
-    if orders := [row for row in corrections if row[4] < 0]:
-        *_, asin, day, change, _ = min(orders, key=lambda row: row[4])
-        count = counted(len(orders), "customer order was", "customer orders were")
-        table.found.warn(
-            f"{table.label}: {count} reversed later, such as {-change:,.0f} of {asin!r} on {day}. "
-            "Neither the order nor its reversal counts in a version that comes after both."
-        )
-    return ReversedOrders(pd.DataFrame(corrections, columns=list(CORRECTIONS)))
+    for row in found.to_pylist():
+        series = (row["country"], row["channel"], row["asin"])
+        large = tuple(zip(row["large_dates"], row["large_units"], strict=True))
+        reversals.append(Reversal(row["date"], series, row["days"], row["returned"], row["net"], large))
+    rows = [dict(zip(CORRECTIONS, row, strict=True)) for row in matched(reversals)]
+    return pa.Table.from_pylist(rows, arrow_schema(CORRECTIONS))
 
 
 def matched(reversals: list[Reversal]) -> list[tuple[str, str, str, date, float, date]]:
@@ -98,6 +116,7 @@ def _reversals(rows: DataFrame) -> DataFrame:
     pairs = returns.join(orders, SERIES, "inner").where(
         f"datediff(date, ordered_on) BETWEEN 1 AND {LONGEST_DELAY_DAYS} AND ordered >= {SMALLEST_SHARE}D * returned"
     )
-    large = "collect_list(named_struct('date', ordered_on, 'units', ordered))"
+    large = "array_sort(collect_list(struct(ordered_on, ordered)))"
     found = sql.aggregated(pairs, [*SERIES, "date", "days", "returned", "net"], large=large)
-    return found.where(f"size(large) <= {MOST_LARGE_DAYS}")
+    found = found.where(f"size(large) <= {MOST_LARGE_DAYS}")
+    return sql.with_columns(found, large_dates="large.ordered_on", large_units="large.ordered").drop("large")

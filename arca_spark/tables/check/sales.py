@@ -18,7 +18,6 @@ from arca_spark.tables.check.spreading import at_period_start, with_periods
 from arca_spark.tables.check.tally import GrainGroup
 from arca_spark.tables.inputs import Market
 from arca_spark.tables.renumbering import Renumbering
-from arca_spark.tables.reversed_orders import ReversedOrders
 
 # Three dates can be a week apart by chance.
 FEWEST_WEEKS = 4
@@ -35,7 +34,8 @@ class Sales:
     # The first day of every period that has a row, in order, and the last day of the last.
     starts: list[date]
     end: date
-    reversed_orders: ReversedOrders
+    # The corrections for reversed customer orders, if there are any.
+    corrections: DataFrame | None
     # The rows before the numbers of renumbered products were merged.
     by_number: DataFrame
 
