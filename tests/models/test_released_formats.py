@@ -2,13 +2,15 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from arca_spark.forecasters.accessories.worker import PoolJob
 from arca_spark.settings import Settings
 from tests import planted
 from tests.models import phones
-from tests.models.test_covariates import advertised
+from tests.models.market import Market
+from tests.models.test_covariates import advertised, as_column
 
 
 @pytest.mark.parametrize("name", ["format_1_anchored.bin", "format_1_paper.bin"])
@@ -51,3 +53,19 @@ def test_a_model_of_release_0_6_gives_its_numbers_with_holidays_and_a_covariate(
     # As that release printed them.
     totals = rows.groupby("asin")["forecast"].sum()
     assert totals.tolist() == pytest.approx([1149.538, 1165.125, 1179.985, 1154.321], abs=1e-3)
+
+
+def growing_with_a_seasonal_covariate():
+    market = Market(years=2.2, products=3)
+    heat = np.sin(2 * np.pi * market.ahead / 364) + market.random.normal(0, 0.15, len(market.ahead))
+    market.rate *= np.exp(0.4 * heat + 0.2 * market.ahead / 364)
+    market.columns["covariates"] = as_column(market, heat=heat)
+    return market.features()
+
+
+def test_a_model_of_release_0_7_gives_its_numbers_with_growth_and_a_seasonal_covariate():
+    stored = Path(__file__).with_name("format_6_anchored.bin").read_bytes()
+    rows = PoolJob(Settings()).score(growing_with_a_seasonal_covariate(), stored)["forecasts"]
+    # As that release printed them.
+    totals = rows.groupby("asin")["forecast"].sum()
+    assert totals.tolist() == pytest.approx([626.374, 587.298, 635.521], abs=1e-3)
