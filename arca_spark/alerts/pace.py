@@ -13,13 +13,13 @@ import numpy as np
 from arca_spark.anchor.axes import BySeries, BySeriesDay
 from arca_spark.anchor.panel import Panel
 from arca_spark.runtime.arrays import ratio
+from arca_spark.runtime.periods import YEAR_OF_WEEKS
 
 # A span of days is compared with this many spans before it, the *usual* spans.
 USUAL_SPANS = 8
 # A product is established if it was on sale in the judged span and in this many spans before it.
 _ESTABLISHED_SPANS = 4
 _WEEK = 7
-_YEAR = 52 * _WEEK
 _DAYS_AHEAD = 28
 # A promotion, discount or stock-out explains a change if its mean lies this far outside the usual spans' quartiles.
 _OTHER_OFFER = 0.1
@@ -86,7 +86,7 @@ class Paces:
         paces = np.nan_to_num(np.where(np.isnan(paces), paces[:, [_ESTABLISHED_SPANS]], paces))
         # A season may come a week earlier or later than it did last year.
         around = [(spans[0][0] + shift, spans[0][1] + shift) for shift in (-_WEEK, 0, _WEEK)]
-        year_before = [(start - _YEAR, end - _YEAR) for start, end in [*around, *spans[1:]]]
+        year_before = [(start - YEAR_OF_WEEKS, end - YEAR_OF_WEEKS) for start, end in [*around, *spans[1:]]]
         last_year = np.nan_to_num(_means(units, year_before)) * (min(year_before)[0] >= 0)
         return _Measure(spans[0][1] - spans[0][0], paces, is_ordinary, last_year, *self._occasions(spans[0]))
 

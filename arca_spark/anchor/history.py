@@ -9,8 +9,8 @@ import numpy as np
 from arca_spark.anchor.axes import BySeries, BySeriesDay
 from arca_spark.anchor.constants import HistoryConstants
 from arca_spark.anchor.panel import Panel
-from arca_spark.anchor.windows import faded, faded_both_ways, last_where, next_where, running_totals
-from arca_spark.runtime.arrays import group_totals, ratio
+from arca_spark.anchor.windows import faded, faded_both_ways, running_totals
+from arca_spark.runtime.arrays import group_totals, last_where, next_where, ratio
 
 # A period's total is spread over its days, so a total of whole units may come back with this rounding error.
 _ROUNDING = 1e-3

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from arca_spark.anchor.axes import ByDay
 from arca_spark.anchor.panel import Panel
-from arca_spark.anchor.windows import last_where
+from arca_spark.runtime.arrays import last_where
 
 # Each window is a first and a last day, counted from the feast. It is part of a driver's name or meaning, so stored
 # models rely on it: add windows under new names, and change none.

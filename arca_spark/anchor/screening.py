@@ -11,6 +11,7 @@ from arca_spark.anchor.buckets import Buckets
 from arca_spark.anchor.history import History
 from arca_spark.anchor.windows import lagged
 from arca_spark.runtime.arrays import ratio
+from arca_spark.runtime.periods import YEAR_OF_WEEKS
 
 # The first test: an effect must lie this many standard errors above zero.
 SIGNIFICANCE = 3.0
@@ -20,7 +21,6 @@ LEAST_SHARE = 0.6
 SHARE_DEVIATION = 0.7
 # The relative variance of a day's level, which caps the weight of a large series.
 LEVEL_VARIANCE = 0.05
-_YEAR = 364
 
 
 class Residuals:
@@ -46,9 +46,9 @@ class Residuals:
         """The share of a log effect that sales show where it differed from a year before. It is shrunk towards one."""
         detrended, weight = self._detrended(effect), self._weight
         sold = detrended + self._residual
-        weight_before = lagged(weight, _YEAR)
+        weight_before = lagged(weight, YEAR_OF_WEEKS)
         in_both_years = ratio(weight * weight_before, weight + weight_before)
-        change, change_in_sales = detrended - lagged(detrended, _YEAR), sold - lagged(sold, _YEAR)
+        change, change_in_sales = detrended - lagged(detrended, YEAR_OF_WEEKS), sold - lagged(sold, YEAR_OF_WEEKS)
         share, variance = _slope(change, change_in_sales, in_both_years, self._buckets)
         return 1 + (share - 1) * SHARE_DEVIATION**2 / (SHARE_DEVIATION**2 + variance)
 

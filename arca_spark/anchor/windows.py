@@ -58,16 +58,6 @@ def centred_sums(values: np.ndarray, reach: int) -> np.ndarray:
     return np.maximum(scipy.ndimage.uniform_filter1d(once, width, mode="constant"), 0) * width
 
 
-def last_where(condition: np.ndarray) -> np.ndarray:
-    """For each day, the column of the latest day up to it on which the condition held, or -1."""
-    return np.maximum.accumulate(np.where(condition, np.arange(condition.shape[-1]), -1), axis=-1)
-
-
-def next_where(condition: np.ndarray) -> np.ndarray:
-    """For each day, the column of the first day from it on that meets the condition, or else the number of days."""
-    return condition.shape[-1] - 1 - last_where(condition[..., ::-1])[..., ::-1]
-
-
 def mean_ahead(values: BySeriesDay, panel: Panel, days: int) -> BySeries:
     """Each series' mean over its first `days` on offer from the version on."""
     active = panel.flag("active")[:, panel.now :]

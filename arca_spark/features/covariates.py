@@ -16,6 +16,7 @@ from arca_spark.features.named_values import NamedValues
 from arca_spark.features.span import Span
 from arca_spark.runtime.columns import MARKET, VERSION_MARKET
 from arca_spark.runtime.day_numbers import day_number
+from arca_spark.runtime.periods import YEAR_OF_WEEKS
 from arca_spark.spark.portable import to_pandas
 from arca_spark.tables.schemas import market_name
 
@@ -24,7 +25,6 @@ LastDays = Mapping[tuple[int, str, str], Mapping[str, int]]
 
 # A day's usual value is the mean over this many days on either side of the same day in earlier years.
 USUAL_REACH = 14
-_YEAR = 364
 # A covariate that is always positive, and has rows on less than this share of its days, is taken to list only the days
 # on which it is active. Campaigns and school holidays are often given that way.
 _FEWEST_DAYS_OF_A_MEASUREMENT = 0.75
@@ -108,7 +108,7 @@ def usual_values(known: np.ndarray) -> np.ndarray:
         np.pad(np.cumsum(each, axis=1), ((0, 0), (1, 0))) for each in (np.nan_to_num(known), ~np.isnan(known))
     )
     total, count = np.zeros(known.shape), np.zeros(known.shape)
-    for back in range(_YEAR, len(days) + USUAL_REACH, _YEAR):
+    for back in range(YEAR_OF_WEEKS, len(days) + USUAL_REACH, YEAR_OF_WEEKS):
         first, end = (np.clip(days - back + shift, 0, len(days)) for shift in (-USUAL_REACH, USUAL_REACH + 1))
         total += sums[:, end] - sums[:, first]
         count += counts[:, end] - counts[:, first]

@@ -10,6 +10,7 @@ from arca_spark.features.history import SeriesHistory
 from arca_spark.features.named_values import NamedValues
 from arca_spark.features.plans import PlanVersions
 from arca_spark.features.span import Span
+from arca_spark.runtime.arrays import last_where
 from arca_spark.runtime.day_numbers import day_number
 from arca_spark.runtime.periods import calendar_named
 
@@ -86,14 +87,9 @@ def aligned(values: np.ndarray, first_day: int, days: np.ndarray, elsewhere: flo
     return np.concatenate([np.full(missing, elsewhere), values]) if missing > 0 else values[-missing:]
 
 
-def latest_column(marked: np.ndarray) -> np.ndarray:
-    """For each element, returns the column of the last marked element at or before it in its row, or -1."""
-    return np.maximum.accumulate(np.where(marked, np.arange(marked.shape[1], dtype=np.int32), -1), axis=1)
-
-
 def forward_filled(values: np.ndarray) -> np.ndarray:
     """Forward-fills each row: a NaN takes the last value before it."""
-    return np.take_along_axis(values, np.maximum(latest_column(~np.isnan(values)), 0), axis=1)
+    return np.take_along_axis(values, np.maximum(last_where(~np.isnan(values)), 0), axis=1)
 
 
 def first_known(*choices: np.ndarray) -> np.ndarray:

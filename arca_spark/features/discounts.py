@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from arca_spark.features.days import MarketDays, aligned, latest_column
-from arca_spark.runtime.arrays import MILLIONTHS
+from arca_spark.features.days import MarketDays, aligned
+from arca_spark.runtime.arrays import MILLIONTHS, last_where
 from arca_spark.runtime.columns import VERSION_MARKET
 from arca_spark.spark.arrow import arrow_schema
 
@@ -26,7 +26,7 @@ DISCOUNT_SUMS = {
 
 def days_on_sale(on_sale: np.ndarray) -> np.ndarray:
     """Counts the consecutive discounted days up to and including each day. Both arrays are (series, days)."""
-    return np.asarray(np.arange(on_sale.shape[1], dtype=np.int32) - latest_column(~on_sale))
+    return np.asarray(np.arange(on_sale.shape[1], dtype=np.int32) - last_where(~on_sale))
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from arca_spark.features.days import MarketDays, first_known, forward_filled, latest_column
+from arca_spark.features.days import MarketDays, first_known, forward_filled
 from arca_spark.features.edits import Edits
 from arca_spark.features.history import Entries
 from arca_spark.features.named_values import NamedValues
-from arca_spark.runtime.arrays import MILLIONTHS
+from arca_spark.runtime.arrays import MILLIONTHS, last_where, next_where
 from arca_spark.runtime.columns import DEVICE_FORECAST_WEEKS, ORIGIN_STEP
 
 # The regular price is this quantile of the prices paid, which ignores both promotions and odd high prices.
@@ -74,8 +74,7 @@ def _with_unlisted_zeros(planned: np.ndarray) -> np.ndarray:
     is_listed, backwards = ~np.isnan(planned), np.s_[:, ::-1]
     if not is_listed.any():
         return planned
-    next_row = planned.shape[1] - 1 - latest_column(is_listed[backwards])[backwards]
-    gap_days = next_row - latest_column(is_listed) - 1
+    gap_days = next_where(is_listed) - last_where(is_listed) - 1
     pace = np.minimum(forward_filled(planned), forward_filled(planned[backwards])[backwards])
     lists_zeros = (planned == 0).any(axis=1, keepdims=True)
     return np.where(~is_listed & ~lists_zeros & (pace * gap_days <= MOST_UNITS_IN_GAP), 0.0, planned)
@@ -168,6 +167,6 @@ def _out_of_stock(days: MarketDays) -> np.ndarray:
     on_hand = days.placed(counts.row, counts.date, counts.value)
     # A week's sale may have come before a count in that week, so it overrules only the counts before the week.
     sold = (days["units"] > 0) & (days.days == _periods(days)[0])
-    emptied = latest_column(on_hand <= 0)
-    refilled = latest_column((on_hand > 0) | sold)
+    emptied = last_where(on_hand <= 0)
+    refilled = last_where((on_hand > 0) | sold)
     return np.asarray(emptied >= np.maximum(refilled, 0))

@@ -37,3 +37,14 @@ def runs(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     run = np.repeat(np.arange(len(lengths)), lengths)
     return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
+
+def last_where(condition: np.ndarray) -> np.ndarray:
+    """For each day, the column of the latest day up to it on which the condition held, or -1."""
+    columns = np.arange(condition.shape[-1], dtype=np.int32)
+    return np.maximum.accumulate(np.where(condition, columns, -1), axis=-1)
+
+
+def next_where(condition: np.ndarray) -> np.ndarray:
+    """For each day, the column of the first day from it on that meets the condition, or else the number of days."""
+    return condition.shape[-1] - 1 - last_where(condition[..., ::-1])[..., ::-1]

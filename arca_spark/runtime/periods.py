@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 WEEKS_A_QUARTER = 13
+# In days. A day is compared with the one 52 weeks before it, which is the same weekday.
+YEAR_OF_WEEKS = 364
 _LEAP_DAY = 59
 
 

@@ -54,19 +54,19 @@ class Inputs:
     """
 
     spark: SparkSession
-    # Sales, stock, signals, retail and aggregates by table name. `days` has the sorted dates on which each has rows.
-    histories: dict[str, DataFrame]
-    days: dict[str, list[date]]
-    plans: dict[str, Plan]
-    # The grain of sales in each market.
-    calendars: dict[Market, Calendar]
     # These three are empty if they were not read. Without a products table, the products are those in sales.
     products: pd.DataFrame
     compatibility: pd.DataFrame
     events: pd.DataFrame
     countries: list[str]
-    summaries: dict[str, TableSummary]
     warnings: list[str]
+    summaries: dict[str, TableSummary] = field(default_factory=dict)
+    # Sales, stock, signals, retail and aggregates by table name. `days` has the sorted dates on which each has rows.
+    histories: dict[str, DataFrame] = field(default_factory=dict)
+    days: dict[str, list[date]] = field(default_factory=dict)
+    plans: dict[str, Plan] = field(default_factory=dict)
+    # The grain of sales in each market.
+    calendars: dict[Market, Calendar] = field(default_factory=dict)
     # The corrections to sales, with the columns CORRECTIONS, if there are any.
     corrections: DataFrame | None = None
     # The last day of the last whole period of sales.

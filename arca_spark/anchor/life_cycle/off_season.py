@@ -10,10 +10,10 @@ import numpy as np
 from arca_spark.anchor.axes import BySeriesDay
 from arca_spark.anchor.history import Silences
 from arca_spark.anchor.panel import Panel
-from arca_spark.anchor.windows import centred_sums, last_where, next_where, running_totals
-from arca_spark.runtime.arrays import ratio
+from arca_spark.anchor.windows import centred_sums, running_totals
+from arca_spark.runtime.arrays import last_where, next_where, ratio
+from arca_spark.runtime.periods import YEAR_OF_WEEKS
 
-YEAR = 364
 # In days. A shorter silence is a stock-out, and a longer one is the end of the product.
 SHORTEST_SILENCE = 56
 LONGEST_SILENCE = 330
@@ -88,7 +88,7 @@ def _whole_runs(marked: BySeriesDay, first: BySeriesDay, end: BySeriesDay) -> By
 def _in_earlier_years(marked: BySeriesDay, observed: BySeriesDay) -> BySeriesDay:
     """For each day, the weighted share of earlier years in which it was marked. The weight halves with each year."""
     total, weight = np.zeros((2, *marked.shape))
-    for years in range(1, marked.shape[1] // YEAR + 1):
-        total[:, years * YEAR :] += 0.5**years * marked[:, : -years * YEAR]
-        weight[:, years * YEAR :] += 0.5**years * observed[:, : -years * YEAR]
+    for years in range(1, marked.shape[1] // YEAR_OF_WEEKS + 1):
+        total[:, years * YEAR_OF_WEEKS :] += 0.5**years * marked[:, : -years * YEAR_OF_WEEKS]
+        weight[:, years * YEAR_OF_WEEKS :] += 0.5**years * observed[:, : -years * YEAR_OF_WEEKS]
     return ratio(total, weight)

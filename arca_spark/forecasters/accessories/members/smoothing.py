@@ -13,10 +13,10 @@ import numpy as np
 from arca_spark.anchor.axes import ByCase
 from arca_spark.anchor.growth import damped_days
 from arca_spark.anchor.windows import faded, lagged
-from arca_spark.forecasters.accessories.recipes.recurring import YEAR_DAYS
 from arca_spark.forecasters.accessories.recipes.weekly import BySeriesWeek, WeeklyPanel, trailing_ratio
 from arca_spark.forecasters.accessories.stages.evidence import Evidence
 from arca_spark.runtime.arrays import ratio
+from arca_spark.runtime.periods import YEAR_OF_WEEKS
 from arca_spark.settings.models import ModelSettings
 
 # The pool's growth is shrunk towards zero by this many daily purchases, and its log is capped at this much a year.
@@ -85,7 +85,7 @@ def _pool_growth(weekly: WeeklyPanel) -> np.ndarray:
 
     Only series that were on sale in both years count, so neither a season nor a growing catalogue looks like growth.
     """
-    year = weekly.buckets.count(YEAR_DAYS)
+    year = weekly.buckets.count(YEAR_OF_WEEKS)
     units = np.nan_to_num(weekly.units)
     in_both_years = np.minimum(weekly.reliability, lagged(weekly.reliability, year))
     to_purchases = in_both_years * weekly.to_units / weekly.demand.purchase_size[:, None]
@@ -93,7 +93,7 @@ def _pool_growth(weekly: WeeklyPanel) -> np.ndarray:
         faded((each * to_purchases).sum(0, keepdims=True), year / 2) + GROWTH_PRIOR_PURCHASES
         for each in (units, lagged(units, year))
     )
-    return np.asarray(np.log(now / then).clip(-FASTEST_GROWTH, FASTEST_GROWTH) / YEAR_DAYS)
+    return np.asarray(np.log(now / then).clip(-FASTEST_GROWTH, FASTEST_GROWTH) / YEAR_OF_WEEKS)
 
 
 def _smoothed(weekly: WeeklyPanel, index: BySeriesWeek, drift: BySeriesWeek, alpha: float) -> BySeriesWeek:

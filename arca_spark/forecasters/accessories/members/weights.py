@@ -8,9 +8,9 @@ import numpy as np
 
 from arca_spark.anchor.axes import BySeriesOrigin
 from arca_spark.anchor.panel import Panel
-from arca_spark.forecasters.accessories.recipes.recurring import YEAR_DAYS
 from arca_spark.forecasters.accessories.recipes.weekly import WeeklyPanel
 from arca_spark.runtime.arrays import ratio
+from arca_spark.runtime.periods import YEAR_OF_WEEKS
 
 # With under a year of history, they would take one season for a lasting level, so they keep only this share.
 SHARE_IN_FIRST_YEAR = 0.25
@@ -26,8 +26,8 @@ SUDDEN = (4, 6)
 def share_in_pool(panel: Panel) -> float:
     """The share for a pool with this much history. After a year without any sale, the history counts from zero."""
     selling = np.flatnonzero((panel.filled("units") > 0).any(0))
-    starts = selling[np.diff(selling, prepend=-YEAR_DAYS) >= YEAR_DAYS]
-    return 1.0 if panel.now - starts.max(initial=0) >= YEAR_DAYS and len(starts) else SHARE_IN_FIRST_YEAR
+    starts = selling[np.diff(selling, prepend=-YEAR_OF_WEEKS) >= YEAR_OF_WEEKS]
+    return 1.0 if panel.now - starts.max(initial=0) >= YEAR_OF_WEEKS and len(starts) else SHARE_IN_FIRST_YEAR
 
 
 def share_by_series(weekly: WeeklyPanel) -> BySeriesOrigin:

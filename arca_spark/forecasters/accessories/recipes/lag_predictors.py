@@ -11,11 +11,11 @@ import pandas as pd
 
 from arca_spark.anchor.axes import ByCase, Predictors
 from arca_spark.anchor.cases import Cases
-from arca_spark.anchor.windows import last_where
 from arca_spark.features.days import forward_filled
 from arca_spark.forecasters.accessories.recipes.past_forecasts import device_forecast_at_origin
 from arca_spark.forecasters.accessories.recipes.weekly import BySeriesWeek, WeeklyPanel, trailing_ratio
-from arca_spark.runtime.arrays import group_totals, ratio
+from arca_spark.runtime.arrays import group_totals, last_where, ratio
+from arca_spark.runtime.periods import YEAR_OF_WEEKS
 
 # The lengths of the rolling means, in weeks or in months, and the three of them whose mean is the level.
 WEEKS, LEVEL_WEEKS = (1, 2, 4, 8, 13, 26, 52), (2, 8, 26)
@@ -35,7 +35,7 @@ class LagPredictors:
         self.weekly = weekly
         is_monthly = weekly.buckets.count(28) == 1
         self.spans, level_spans = (MONTHS, LEVEL_MONTHS) if is_monthly else (WEEKS, LEVEL_WEEKS)
-        self.year = weekly.buckets.count(364)
+        self.year = weekly.buckets.count(YEAR_OF_WEEKS)
         self.near = 1 if is_monthly else 3
         self.means = {span: forward_filled(weekly.recent(weekly.units, span)) for span in self.spans}
         self.least = LEAST_LEVEL * np.minimum(weekly.demand.purchase_size, 1)[:, None] / weekly.to_units

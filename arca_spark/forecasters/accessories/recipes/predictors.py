@@ -15,12 +15,11 @@ from arca_spark.anchor.demand import Demand
 from arca_spark.anchor.offers import regular_cut
 from arca_spark.anchor.season import DEVICES
 from arca_spark.anchor.signals import Signals
-from arca_spark.anchor.windows import centred_sums, last_where, trailing_sums
-from arca_spark.runtime.arrays import group_sums, group_totals, ratio
+from arca_spark.anchor.windows import centred_sums, trailing_sums
+from arca_spark.runtime.arrays import group_sums, group_totals, last_where, ratio
 from arca_spark.runtime.columns import OCCASIONS, ORIGIN_STEP
+from arca_spark.runtime.periods import YEAR_OF_WEEKS
 
-# The same weekday a year before.
-_YEAR = 364
 _PROMOTIONS = ("promotion", "after_promotion", "sibling_promotion")
 
 
@@ -82,7 +81,7 @@ class TreePredictors:
         predictors = {f"{name} season": self._change(cases, name, values) for name, values in self._seasons.items()}
         last_year = cases.on_day(self._last_year)
         # Beyond a year ahead, last year has not happened yet.
-        known = np.isfinite(last_year) & (cases.lead < _YEAR - self.demand.constants.season.reaches[1])
+        known = np.isfinite(last_year) & (cases.lead < YEAR_OF_WEEKS - self.demand.constants.season.reaches[1])
         predictors["last_year_vs_anchor"] = known * self._log_ratio(cases, np.nan_to_num(last_year), baseline)
         for name, shape in self._shapes_last_year.items():
             predictors[f"{name} last year"] = known * self._change(cases, f"{name} last year", shape)
@@ -98,7 +97,7 @@ class TreePredictors:
             purchases = centred_sums(group_sums(years.orders, member), reach)
             expected = centred_sums(group_sums(years.expected, member), reach)
             shape = np.zeros(purchases.shape)
-            shape[:, _YEAR:] = np.log((purchases + 2) / (expected + 2))[:, :-_YEAR]
+            shape[:, YEAR_OF_WEEKS:] = np.log((purchases + 2) / (expected + 2))[:, :-YEAR_OF_WEEKS]
             shapes[grouping] = self.panel.by_period(shape)[member]
         return shapes
 
@@ -148,8 +147,8 @@ class TreePredictors:
         unavailable = np.maximum(demand.drivers["cannot_ship"], demand.drivers["out_of_stock"])
         return {
             # A series that was there when the history began is of unknown age, and counts as old.
-            "age": np.where(launched_later, np.minimum(level.days_seen, _YEAR), _YEAR),
-            "days_since_sale": np.minimum(days_since_sale, _YEAR),
+            "age": np.where(launched_later, np.minimum(level.days_seen, YEAR_OF_WEEKS), YEAR_OF_WEEKS),
+            "days_since_sale": np.minimum(days_since_sale, YEAR_OF_WEEKS),
             "selling_share_weeks": level.mean_in_stock(selling, weeks),
             "selling_share_year": level.mean_in_stock(selling, level.constants.year_half_life),
             "stock_out_share": level.stock_out_share(level.constants.year_half_life),
@@ -204,7 +203,7 @@ class TreePredictors:
         days = centred_sums(usable, reach)
         mean = ratio(centred_sums(self.demand.units, reach), days * (days > 1), np.nan)
         shifted = np.full(self.panel.shape, np.nan)
-        shifted[:, _YEAR:] = mean[:, :-_YEAR]
+        shifted[:, YEAR_OF_WEEKS:] = mean[:, :-YEAR_OF_WEEKS]
         return self.panel.by_period(shifted)
 
     @cached_property

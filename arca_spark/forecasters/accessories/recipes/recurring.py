@@ -10,6 +10,7 @@ import scipy
 from arca_spark.anchor.buckets import Buckets
 from arca_spark.anchor.lifted import Lifted
 from arca_spark.runtime.arrays import ratio
+from arca_spark.runtime.periods import YEAR_OF_WEEKS
 
 # The calendar's drivers whose names start like this cannot be learned from last year.
 _NOT_YEARLY = ("weekday", "event", "feast")
@@ -18,7 +19,6 @@ _NOT_YEARLY = ("weekday", "event", "feast")
 SMALL_EFFECT = 0.2
 # A covariate is averaged over this many days before it is compared with the year before.
 SEASON_DAYS = 56
-YEAR_DAYS = 364
 
 
 def log_recurring(lifted: Lifted, buckets: Buckets) -> np.ndarray:
@@ -40,7 +40,7 @@ def _seasonal_share(effect: np.ndarray, buckets: Buckets) -> float:
     `effect` has a row per series and a column per week. Campaigns that come every few weeks are no season, however
     regular they are, so the forecast follows a change in them in full.
     """
-    past, year = effect[:, : buckets.past], buckets.count(YEAR_DAYS)
+    past, year = effect[:, : buckets.past], buckets.count(YEAR_OF_WEEKS)
     deviations = past - past.mean(1, keepdims=True)
     slow = scipy.ndimage.uniform_filter1d(deviations, buckets.count(SEASON_DAYS), mode="nearest")
     variance = (deviations[:, year:] ** 2 + deviations[:, :-year] ** 2).sum() / 2
