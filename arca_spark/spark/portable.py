@@ -139,7 +139,8 @@ def applied_in_arrow(sides: Sequence[DataFrame], key: str, function: Callable[..
 
 def start_python_worker(spark: SparkSession) -> int:
     """Starts a classic session's Python workers, seconds before Spark SQL would. Returns their daemon's process id."""
-    return int(_context(spark).parallelize([0], 1).map(lambda _: os.getppid()).collect()[0])
+    with described(spark, "Starting the Python workers"):
+        return int(_context(spark).parallelize([0], 1).map(lambda _: os.getppid()).collect()[0])
 
 
 def add_archive(spark: SparkSession, path: str) -> None:
