@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from arca_spark.settings import Settings
     from arca_spark.tables.config_files import load_settings
 
-__version__ = "0.7.0"
+__version__ = "0.7.1"
 __all__ = [
     "Forecast",
     "HeldError",
