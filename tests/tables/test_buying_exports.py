@@ -70,7 +70,8 @@ def test_the_last_count_of_each_bin_holds_in_every_format(spark, tmp_path):
 
 
 def test_open_orders_that_have_all_arrived_leave_nothing_on_order(spark, tmp_path):
-    inputs = read(spark, tmp_path, {"open_orders.csv": "date,asin,units,received\n2025-03-12,A,40,40\n"})
+    arrived = "date,asin,units,received\n2025-03-12,A,40,40\n"
+    inputs = read(spark, tmp_path, {"open_orders.csv": arrived, "stock.csv": "date,asin,on_hand\n2025-03-09,A,1\n"})
     assert (inputs.open_orders.count(), inputs.summaries["open_orders"].rows) == (0, 0)
     assert "1 line left out, as copies or with nothing more to deliver" in inputs.summaries["open_orders"].details
     inputs.release()

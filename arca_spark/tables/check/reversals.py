@@ -14,7 +14,7 @@ from arca_spark.errors import counted
 from arca_spark.runtime.columns import SERIES
 from arca_spark.spark.arrow import arrow_schema
 from arca_spark.spark.frames import ddl
-from arca_spark.spark.portable import applied_in_arrow
+from arca_spark.spark.portable import applied_in_arrow, computed_once, described
 from arca_spark.tables import sql
 from arca_spark.tables.check.dated import DatedTable
 from arca_spark.tables.corrections import CORRECTIONS
@@ -50,12 +50,14 @@ def reversed_orders(table: DatedTable, rows: DataFrame) -> DataFrame | None:
     """
     if not table.tally.lowest <= -SMALLEST_REVERSAL:
         return None
-    corrections = sql.hold(applied_in_arrow([_reversals(rows)], "asin", _corrections, ddl(CORRECTIONS)), table.held)
+    job = f"Checking {table.name} for reversed orders"
+    with described(rows.sparkSession, job):
+        # Many later queries read the corrections, and each would otherwise shuffle all sales again.
+        matches = applied_in_arrow([_reversals(rows)], "asin", _corrections, ddl(CORRECTIONS))
+        corrections = computed_once(matches, fits_driver=True)
+    table.held.append(corrections)
     orders = sql.totals(
-        corrections.where("change < 0"),
-        f"Checking {table.name} for reversed orders",
-        count="count(*)",
-        largest="min(struct(change, date, asin))",
+        corrections.where("change < 0"), job, count="count(*)", largest="min(struct(change, date, asin))"
     )
     if not orders["count"]:
         return None
