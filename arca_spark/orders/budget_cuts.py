@@ -27,7 +27,7 @@ def cut_orders(steps: DataFrame, budget: float, held: list[DataFrame]) -> DataFr
     is_bought = f"position <= {affordable - CONTESTED_STEPS}"
     spent = sql.totals(steps.where(is_bought), _JOB, spent="max(spent)")["spent"] or 0.0
     with described(steps.sparkSession, _JOB):
-        contested = to_pandas(steps.where(f"NOT {is_bought} AND position - tied < {affordable + CONTESTED_STEPS}"))
+        contested = to_pandas(steps.where(f"NOT {is_bought} AND position <= {affordable + CONTESTED_STEPS}"))
     columns = dict.fromkeys(_PLACE, "string") | {"units": "double"}
     chosen = local_frame(steps.sparkSession, _chosen(contested, budget - spent) if len(contested) else [], columns)
     settled = steps.selectExpr(*_PLACE, f"IF({is_bought}, lots * lot_units, 0D) AS units")
@@ -37,8 +37,8 @@ def cut_orders(steps: DataFrame, budget: float, held: list[DataFrame]) -> DataFr
 def _with_running_totals(steps: DataFrame) -> DataFrame:
     """Adds each step's `position` in the order of merit, and the money that is `spent` up to and including it.
 
-    The steps that make up a purchase order's minimum value have one merit, and must stay together. So all `tied` steps
-    of one purchase order get the position and the spending of the last of them.
+    The steps that make up a purchase order's minimum value have one merit, and must stay together. So tied steps of
+    one purchase order all get the position and the spending of the last of them.
 
     One window over all steps would run in a single task. Instead, each narrow band of merit has its own window, and the
     totals of the better bands are added to it.
@@ -58,7 +58,6 @@ def _with_running_totals(steps: DataFrame) -> DataFrame:
         steps.join(F.broadcast(bands), "band", "inner"),
         position=f"coalesce(steps_before, 0) + count(*) {so_far}",
         spent=f"(coalesce(millionths_before, 0D) + sum(millionths) {so_far}) / {MILLIONTHS}D",
-        tied="count(*) OVER (PARTITION BY band, merit, purchase)",
     ).drop("purchase")
 
 

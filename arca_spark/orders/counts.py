@@ -47,7 +47,7 @@ def newest_counts(inputs: Inputs, version: date, found: Findings) -> Counts:
     ahead = counts.where(F.col("date") >= version).select("asin").distinct()
     counted = list(markets[MARKET].itertuples(index=False, name=None))
     pooled = pooled_columns(inputs, counted, found)
-    named = MARKET if "warehouses" in inputs.supply_chain else inputs.ordered_by
+    named = MARKET if "warehouses" in inputs.supply_chain else inputs.market_columns_of_orders
     if len(markets) > 1:
         local = _newest(counts.where(F.col("country") != CENTRAL), pooled)
         shared = shared_columns(local, inputs.stock_is_shared, named, found)

@@ -78,8 +78,8 @@ class Inputs:
     open_orders: DataFrame | None = None
     # The small tables that only orders read: warehouses, suppliers and closures.
     supply_chain: dict[str, pd.DataFrame] = field(default_factory=dict)
-    # Which of country and channel are named by supply or open_orders, and which by stock.
-    ordered_by: list[str] = field(default_factory=list)
+    # Which of country and channel are named in supply or open_orders, and which in stock.
+    market_columns_of_orders: list[str] = field(default_factory=list)
     stock_counted_by: list[str] = field(default_factory=list)
     # The setting input.tables.stock.shared.
     stock_is_shared: bool | None = None

@@ -85,6 +85,16 @@ def test_an_order_under_the_minimum_is_topped_up_with_what_is_needed_soonest():
     assert rows.loc["FAST", "note"] == "Topped up by 30 units, to reach the supplier's minimum value."
 
 
+def test_the_steps_that_make_up_a_minimum_value_share_the_best_merit_of_their_purchase_order():
+    group = mill(300, FAST=140, SLOW=14).product("OTHER", unit_cost=10).forecast(10, "OTHER").count(140, "OTHER")
+    steps = group.job().steps(group.given)["steps"]
+    of_mill, needed = steps[steps["supplier"] == "Mill"], steps[steps["makes_minimum"]]
+    assert set(needed["supplier"]) == {"Mill"}
+    assert needed["value"].sum() - needed["value"].iloc[-1] < 300 <= needed["value"].sum()
+    assert set(needed["merit"]) == {of_mill["merit"].max()}
+    assert steps.eval("lots * lot_units").groupby(steps["asin"]).sum().to_dict() == {"FAST": 70, "OTHER": 70, "SLOW": 7}
+
+
 def test_an_order_far_under_the_minimum_waits():
     rows = mill(5000, FAST=208, SLOW=100).orders()
     assert rows[["order_units", "postponed"]].to_numpy().tolist() == [[0, 2], [0, 0]]
@@ -189,9 +199,9 @@ def test_spark_spends_a_budget_as_well_as_the_driver_alone_and_shows_the_driver_
     assert values.sum() <= budget + 1e-9
     assert ((values == 0) | (values >= minimums)).all()
     assert set(cuts["asin"]) == set(steps["asin"])
-    # The steps that make up a minimum value stay together, even at either end of the contested ones.
+    # The steps that make up a minimum value stay together, even where the contested ones begin.
     together = steps.groupby("purchase")["makes_minimum"].sum().max()
-    assert 0 < max(seen) <= 2 * (40 + together) < len(steps) / 2
+    assert 0 < max(seen) <= 2 * 40 + together < len(steps) / 2
     ours, best = (
         sum(each.costs.of(own) for each, own in zip(assessed, choice, strict=True))
         for choice in (units, budgeted(assessed, minimums, budget))

@@ -15,7 +15,7 @@ from arca_spark.tables.check.supply_chain import (
     add_terms_and_orders,
     checked_in_spark,
     checked_on_driver,
-    markets_named,
+    market_columns_of_orders,
     stock_counted_by,
 )
 from arca_spark.tables.check.warehouses import with_central_stock
@@ -74,7 +74,7 @@ def _checked(
         warnings=found.warnings,
         small_tables={name: rows for name, rows in small.items() if name not in checked},
         supply_chain=supply_chain,
-        ordered_by=markets_named(tables, settings),
+        market_columns_of_orders=market_columns_of_orders(tables, settings),
         stock_counted_by=stock_counted_by(tables, settings),
         stock_is_shared=table_settings(settings, TABLES["stock"]).shared,
         renumbering=product_tables.renumbering,

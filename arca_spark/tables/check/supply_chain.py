@@ -68,7 +68,7 @@ def checked_on_driver(
     return checked
 
 
-def markets_named(tables: Mapping[str, SurveyedTable], settings: InputSettings) -> list[str]:
+def market_columns_of_orders(tables: Mapping[str, SurveyedTable], settings: InputSettings) -> list[str]:
     """Returns which of country and channel the terms of supply or the open orders name."""
     named = [tables[name] for name in ("supply", "open_orders") if name in tables]
     by_setting = [column for column in MARKET if "open_orders" in tables and getattr(settings, column)]
