@@ -18,6 +18,7 @@ from arca_spark.runtime.columns import MARKET, VERSION_MARKET
 from arca_spark.runtime.day_numbers import day_number
 from arca_spark.runtime.periods import YEAR_OF_WEEKS
 from arca_spark.spark.portable import to_pandas
+from arca_spark.tables import sql
 from arca_spark.tables.schemas import market_name
 
 # By version, country and channel, the last day for which each covariate is given there. Days are day numbers.
@@ -35,8 +36,7 @@ def last_given_days(covariates: DataFrame, span: Span, found: Findings) -> LastD
 
     It warns of those that end before the newest version's horizon does.
     """
-    versions = F.explode(F.array(*map(F.lit, span.versions)))
-    known = covariates.withColumn("version", versions).where("known_from <= version")
+    known = sql.at_versions(covariates, span.versions).where("known_from <= version")
     ends = to_pandas(known.groupBy(*VERSION_MARKET, "name").agg(F.max("date").alias("last")))
     short = ends[(ends["version"] == max(span.versions)) & (ends["last"] < span.last)]
     for name, own in short.groupby("name"):

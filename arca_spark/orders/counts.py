@@ -13,7 +13,7 @@ from arca_spark.orders.shared_stock import shared_columns
 from arca_spark.runtime.columns import MARKET, SERIES
 from arca_spark.spark.portable import to_pandas
 from arca_spark.tables import sql
-from arca_spark.tables.check.renumbered_rows import renamed
+from arca_spark.tables.check.renumbered_rows import renamed_with_number
 from arca_spark.tables.inputs import Inputs
 from arca_spark.tables.schemas import CENTRAL, UNNAMED
 
@@ -52,10 +52,7 @@ def newest_counts(inputs: Inputs, version: date, found: Findings) -> Counts:
         local = _newest(counts.where(F.col("country") != CENTRAL), pooled)
         shared = shared_columns(local, inputs.stock_is_shared, named, found)
         pooled = [name for name in MARKET if name in (*pooled, *shared)]
-    counts = _newest(counts, pooled) if pooled else counts
-    counts = counts.withColumn("number", F.col("asin"))
-    if inputs.renumbering:
-        counts = renamed(counts, inputs.renumbering).drop("age")
+    counts = renamed_with_number(_newest(counts, pooled) if pooled else counts, inputs.renumbering)
 
     if len(markets) and (newest := markets["newest"].max()) >= version:
         newer = [inputs.renumbering.current(asin) for asin in to_pandas(ahead)["asin"]]

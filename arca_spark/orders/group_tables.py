@@ -12,7 +12,7 @@ from arca_spark.orders.counts import Counts
 from arca_spark.runtime.columns import VERSION_SERIES
 from arca_spark.spark.frames import local_frame, stacked
 from arca_spark.tables import sql
-from arca_spark.tables.check.renumbered_rows import renamed
+from arca_spark.tables.check.renumbered_rows import renamed_with_number
 from arca_spark.tables.inputs import Inputs
 
 # A group holds about this many series.
@@ -114,8 +114,7 @@ def _sales_by_number(inputs: Inputs, version: date, sales: DataFrame) -> DataFra
     """Packs the sales of renumbered products before the version, with a row for each `number` and market."""
     numbers = [(asin,) for asin in inputs.renumbering.numbers]
     sales = sql.joined(sales, numbers, {"asin": "string"}, how="left_semi").withColumn("version", F.lit(version))
-    packed = sales_table(sales.where("date_add(date, days) <= version"))
-    return renamed(packed.withColumn("number", F.col("asin")), inputs.renumbering).drop("age")
+    return renamed_with_number(sales_table(sales.where("date_add(date, days) <= version")), inputs.renumbering)
 
 
 def product_groups(inputs: Inputs, bought_together: Sequence[str] = ()) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """Applies corrections to sales, such as for customer orders that were reversed later."""
 
 from collections.abc import Sequence
-from datetime import date
 
 from pyspark.sql import DataFrame
 
@@ -17,9 +16,3 @@ def corrected(sales: DataFrame, corrections: DataFrame, key: Sequence[str] = (*S
     changes = sql.aggregated(corrections, key, change=sql.exact_sum("change"))
     both = sales.join(changes, list(key), "left")
     return sql.with_columns(both, units="greatest(units + coalesce(change, 0D), 0D)").select(*sales.columns)
-
-
-def at_versions(rows: DataFrame, versions: Sequence[date]) -> DataFrame:
-    """Repeats the rows for each distinct version, which is put in a first column `version`."""
-    days = ", ".join(map(sql.day, sorted(set(versions))))
-    return rows.selectExpr(f"explode(CAST(array({days}) AS array<date>)) AS version", "*")

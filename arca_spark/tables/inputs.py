@@ -13,7 +13,7 @@ from arca_spark.runtime.periods import Calendar, Days
 from arca_spark.spark.frames import local_frame
 from arca_spark.spark.portable import release, uncache
 from arca_spark.tables import sql
-from arca_spark.tables.corrections import CORRECTIONS, at_versions, corrected
+from arca_spark.tables.corrections import CORRECTIONS, corrected
 from arca_spark.tables.renumbering import Renumbering
 from arca_spark.tables.supply import Supply
 
@@ -112,10 +112,10 @@ class Inputs:
 
         These are the periods that had ended by then, less the customer orders that had been reversed by then.
         """
-        known = at_versions(self.sales, versions).where("date_add(date, days) <= version")
+        known = sql.at_versions(self.sales, versions).where("date_add(date, days) <= version")
         if self.corrections is None:
             return known
-        corrections = at_versions(self.corrections, versions).where("known_from <= version")
+        corrections = sql.at_versions(self.corrections, versions).where("known_from <= version")
         return corrected(known, corrections, [*VERSION_SERIES, "date"])
 
     @property

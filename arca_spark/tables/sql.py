@@ -59,6 +59,12 @@ def with_columns(rows: DataFrame, /, **columns: str) -> DataFrame:
     return rows.withColumns({name: F.expr(sql) for name, sql in columns.items()}) if columns else rows
 
 
+def at_versions(rows: DataFrame, versions: Sequence[date]) -> DataFrame:
+    """Repeats the rows for each distinct version, which is put in a first column `version`."""
+    days = ", ".join(map(day, sorted(set(versions))))
+    return rows.selectExpr(f"explode(CAST(array({days}) AS array<date>)) AS version", "*")
+
+
 def joined(
     rows: DataFrame,
     lookup: Iterable[Sequence[Any]],

@@ -96,7 +96,7 @@ def _checked(
         else:
             inputs.summaries[name] = small_summary(table, (small | checked)[name])
 
-    repair(dated, inputs)
+    repair(inputs, dated)
     add_dated(inputs, dated, product_tables.listed)
     add_terms_and_orders(inputs, terms_and_orders)
     found.raise_problems()

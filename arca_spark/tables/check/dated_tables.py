@@ -52,7 +52,7 @@ def tallied(
     }
 
 
-def repair(dated: dict[str, DatedTable], inputs: Inputs) -> None:
+def repair(inputs: Inputs, dated: dict[str, DatedTable]) -> None:
     """Drops copies and totals, and turns the rows of stock and sales into stock levels and units sold."""
     inputs.fingerprinted = {name: each.rows for name, each in dated.items()}
     for each in dated.values():

@@ -41,6 +41,12 @@ def renamed(rows: DataFrame, renumbering: Renumbering) -> DataFrame:
     return sql.with_columns(rows, asin="coalesce(newest, asin)").drop("newest")
 
 
+def renamed_with_number(rows: DataFrame, renumbering: Renumbering) -> DataFrame:
+    """Replaces each former number by the newest, and keeps the one that a row had in a column `number`."""
+    rows = sql.with_columns(rows, number="asin")
+    return renamed(rows, renumbering).drop("age") if renumbering else rows
+
+
 def merged(rows: DataFrame, table: Table, renumbering: Renumbering) -> DataFrame:
     """Renumbers a table that has one row per key, and merges rows so that it has one row per key again."""
     aged = renamed(rows, renumbering)

@@ -53,11 +53,11 @@ def checked_supply(rows: DataFrame, file: str, found: Findings, held: list[DataF
     faults = {
         "dearer": "collect_set(IF(is_dearer, asin, NULL))",
         "twice": "collect_set(IF(is_twice, asin, NULL))",
-        "half_costed": _products_where("isnull(holding_cost) != isnull(shortage_cost)"),
+        "half_costed": _values_where("asin", "isnull(holding_cost) != isnull(shortage_cost)"),
     }
     for number, (column, condition, _) in enumerate(_REFUSALS):
-        faults[f"values_{number}"] = f"collect_set(IF(NOT is_dearer AND ({condition}), {column}, NULL))"
-        faults[f"products_{number}"] = _products_where(condition)
+        faults[f"values_{number}"] = _values_where(column, condition)
+        faults[f"products_{number}"] = _values_where("asin", condition)
     _report(sql.totals(marked, "Checking supply", **faults), file, found)
     return marked.where("NOT is_dearer").select(*rows.columns)
 
@@ -82,8 +82,9 @@ def _with_repeats_marked(rows: DataFrame) -> DataFrame:
     )
 
 
-def _products_where(condition: str) -> str:
-    return f"collect_set(IF(NOT is_dearer AND ({condition}), asin, NULL))"
+def _values_where(column: str, condition: str) -> str:
+    """Returns SQL for a column's distinct values in the winning offers that meet the condition."""
+    return f"collect_set(IF(NOT is_dearer AND ({condition}), {column}, NULL))"
 
 
 def _report(faults: dict[str, Any], file: str, found: Findings) -> None:

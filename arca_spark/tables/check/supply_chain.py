@@ -11,7 +11,7 @@ from arca_spark.settings.input import InputSettings
 from arca_spark.tables import sql
 from arca_spark.tables.check.identifiers import Spellings
 from arca_spark.tables.check.open_orders import OpenOrdersCheck
-from arca_spark.tables.check.renumbered_rows import renamed
+from arca_spark.tables.check.renumbered_rows import renamed_with_number
 from arca_spark.tables.check.supply import checked_supply, renumbered_supply
 from arca_spark.tables.check.warehouses import checked_warehouses
 from arca_spark.tables.inputs import Inputs
@@ -48,8 +48,7 @@ def add_terms_and_orders(inputs: Inputs, checked: Mapping[str, DataFrame]) -> No
         accessories = list(products.loc[products["kind"] == "accessory", "asin"])
         inputs.supply = Supply(renumbered_supply(supply, renumbering), accessories)
     if (orders := checked.get("open_orders")) is not None:
-        orders = sql.with_columns(orders, number="asin")
-        inputs.open_orders = renamed(orders, renumbering).drop("age") if renumbering else orders
+        inputs.open_orders = renamed_with_number(orders, renumbering)
 
 
 def checked_on_driver(
