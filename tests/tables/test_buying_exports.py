@@ -77,6 +77,17 @@ def test_open_orders_that_have_all_arrived_leave_nothing_on_order(spark, tmp_pat
     inputs.release()
 
 
+def test_a_supplier_whose_only_offer_loses_supplies_no_product(spark, tmp_path):
+    files = {
+        "stock.csv": "date,asin,on_hand\n2025-03-09,A,1\n",
+        "supply.csv": "asin,lead_days,supplier,unit_cost\nA,7,Cheap,4\nA,7,Dear,5\n",
+        "suppliers.csv": "supplier,minimum_value\nCheap,100\nDear,100\n",
+    }
+    inputs = read(spark, tmp_path, files)
+    assert told(inputs, "column supplier: 'Dear' supplies no product")
+    inputs.release()
+
+
 def test_an_erp_export_is_read_by_its_other_columns_and_check_can_tell_how(spark, tmp_path):
     sold = pd.DataFrame(
         [

@@ -62,7 +62,7 @@ def _checked(
     # Check the tables that have no measure. The dated ones take many passes, so they wait until all else is in order.
     product_tables = checked_product_tables(small, tables, spellings["asin"], needs, found)
     terms_and_orders = checked_in_spark(large, tables, spellings, settings, found, held)
-    supply_chain = checked_on_driver(small, tables, spellings, found)
+    supply_chain = checked_on_driver(small, terms_and_orders.get("supply"), tables, spellings, found)
     found.raise_problems()
     checked = product_tables.tables | supply_chain
     inputs = Inputs(

@@ -52,17 +52,23 @@ def add_terms_and_orders(inputs: Inputs, checked: Mapping[str, DataFrame]) -> No
 
 
 def checked_on_driver(
-    typed: Mapping[str, pd.DataFrame], tables: Mapping[str, SurveyedTable], spellings: Spellings, found: Findings
+    typed: Mapping[str, pd.DataFrame],
+    supply: DataFrame | None,
+    tables: Mapping[str, SurveyedTable],
+    spellings: Spellings,
+    found: Findings,
 ) -> dict[str, pd.DataFrame]:
-    """Checks and returns warehouses, suppliers and closures, if they were read."""
+    """Checks and returns warehouses, suppliers and closures, if they were read. `supply` has the checked terms."""
+    known = None
+    if supply is not None and typed.keys() & {"suppliers", "closures"}:
+        known = sql.totals(supply, "Checking the suppliers", names="collect_set(supplier)")["names"]
     checked = {}
     if "warehouses" in typed:
         checked["warehouses"] = checked_warehouses(typed["warehouses"], tables, spellings, found)
     for name, check in (("suppliers", checked_suppliers), ("closures", checked_closures)):
         if name in typed:
             checked[name] = check(typed[name], tables[name].label, found)
-            if "supply" in tables:
-                known = {spellings["supplier"][text] for text in tables["supply"].counts("supplier")}
+            if known is not None:
                 _warn_of_unknown_suppliers(checked[name], known, tables[name].label, found)
     return checked
 
